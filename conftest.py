@@ -1,0 +1,79 @@
+"""Make pytest run the jupytext sources in course/ and solutions/ through nbval."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbval.plugin import IPyNbCell, IPyNbFile
+
+from tailrisk.teaching.course import read_notebook
+
+ROOT = Path(__file__).parent
+CLAIMS = ROOT / "tests" / "claims"
+
+
+class Notebook(IPyNbFile):
+    """A lesson or solution, followed by its claims and by the checks that every notebook gets."""
+
+    def collect(self):
+        for cell in super().collect():
+            cell.add_marker("notebook")
+            yield cell
+
+    def setup(self):
+        if "replications" in self.nodeid and not os.environ.get("TAILRISK_DATA"):
+            pytest.skip("the replications need the papers' data: set TAILRISK_DATA")
+        super().setup()
+
+
+def hidden_cells(source, notebook):
+    prose = " ".join(
+        " ".join(c.source.split()) for c in notebook.cells if c.cell_type == "markdown"
+    )
+    place = source.relative_to(ROOT / "course" if ROOT / "course" in source.parents else ROOT)
+    claims = CLAIMS / place
+    return [
+        f"PROSE = {prose!r}\n" + (CLAIMS / "_tools.py").read_text("utf-8"),
+        "move_every_slider()",
+        claims.read_text("utf-8") if claims.exists() else f"raise AssertionError('no {place}')",
+    ]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collect_file(file_path, parent):
+    collectors = yield
+    if file_path.suffix != ".py" or not {ROOT / "course", ROOT / "solutions"} & {
+        *file_path.parents
+    }:
+        return collectors
+    notebook = read_notebook(file_path)
+    notebook.cells += map(nbformat.v4.new_code_cell, hidden_cells(file_path, notebook))
+    folder = tempfile.TemporaryDirectory()
+    parent.config.add_cleanup(folder.cleanup)
+    built = Path(folder.name, file_path.stem + ".ipynb")
+    nbformat.write(notebook, built)
+    nodeid = file_path.relative_to(ROOT).as_posix()
+    return [Notebook.from_parent(parent, path=built, nodeid=nodeid)]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Fail a cell that warns, and a lesson whose check accepts the unsolved stub."""
+    result = yield
+    if isinstance(item, IPyNbCell) and isinstance(item.parent, Notebook):
+        wanted = "passed" if item.nodeid.startswith("solutions") else "unsolved"
+        for output in item.test_outputs or []:
+            assert output.get("name") != "stderr", f"noise in the output: {output['text']}"
+            shown = output.get("data", {}).get("text/plain", "")
+            assert not shown.startswith(("<matplotlib", "[Text(", "Text(", "[<matplotlib")), shown
+            verdict = output.get("metadata", {}).get("tailrisk")
+            assert verdict is None or verdict["status"] == wanted, verdict
+    return result
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "notebook: a cell of a lesson, solution or replication")
+    if os.environ.get("TAILRISK_DATA"):  # kernels run in other folders
+        os.environ["TAILRISK_DATA"] = os.path.abspath(os.environ["TAILRISK_DATA"])

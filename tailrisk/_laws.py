@@ -1,0 +1,127 @@
+"""The two kinds of distribution behind `measures`: atoms with weights, and continuous laws."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailrisk._checks import (
+    Floats,
+    as_vector,
+    as_weights,
+    tail_share,
+    tail_sign,
+    warn,
+    warn_if_thin,
+)
+
+# 0.07 * 100 is a hair above 7 in floating point; without slack VaR would be the 8th value.
+SLACK = 1e-12
+
+
+class Atoms:
+    """Values with weights: a sample or, if `exact`, a discrete distribution."""
+
+    def __init__(self, values: Floats, weights: Floats, exact: bool = False) -> None:
+        order = np.argsort(values)
+        order = order[weights[order] > 0]
+        self.values = values[order]
+        self.weights = weights[order] / weights.max()
+        self.cumulative = np.cumsum(self.weights)
+        self.exact = exact
+
+    def quantile(self, tau: float) -> float:
+        return self.values[
+            np.searchsorted(self.cumulative, tau * self.cumulative[-1] * (1 - SLACK))
+        ]
+
+    def tail_mean(self, tau: float, tail: str) -> float:
+        values, weights = self._tail(tau, tail)
+        # Averaging the excess over the innermost value keeps ES from rounding past VaR.
+        return values[-1] + np.average(values - values[-1], weights=weights)
+
+    def tail_variance(self, tau: float, tail: str) -> float:
+        values, weights = self._tail(tau, tail)
+        mean = np.average(values, weights=weights)
+        return float(np.average((values - mean) ** 2, weights=weights))
+
+    def _tail(self, tau: float, tail: str) -> tuple[Floats, Floats]:
+        """Return the tail's values from the outside in. The last may be only partly inside."""
+        inward = slice(None, None, -tail_sign(tail))
+        values, weights = self.values[inward], self.weights[inward]
+        mass, reached = tail_share(tau, tail) * self.cumulative[-1], np.cumsum(weights)
+        count = np.searchsorted(reached[:-1], mass * (1 - SLACK)) + 1
+        inside = np.minimum(weights, mass - (reached - weights))[:count]
+        if not self.exact:
+            warn_if_thin(np.sum(inside / weights[:count]), tau)
+        return values[:count], inside
+
+
+class Continuous:
+    """A continuous scipy distribution, whose tail moments are integrals of its quantiles."""
+
+    def __init__(self, distribution: Any) -> None:
+        # scipy has two families of distribution objects, with different method names.
+        classic = hasattr(distribution, "ppf")
+        self.quantile = distribution.ppf if classic else distribution.icdf
+        self.upper_quantile = distribution.isf if classic else distribution.iccdf
+        self.moments = {
+            1: distribution.mean,
+            2: distribution.var if classic else distribution.variance,
+        }
+
+    def tail_mean(self, tau: float, tail: str) -> float:
+        q = self.quantile(tau)
+        return q + tail_sign(tail) * self._distance(q, 1, tau, tail)
+
+    def tail_variance(self, tau: float, tail: str) -> float:
+        mean = self.tail_mean(tau, tail)
+        return self._distance(mean, 2, tau, tail) if np.isfinite(mean) else np.inf
+
+    def _distance(self, centre: float, power: int, tau: float, tail: str) -> float:
+        """Return the mean of |Q(u) - centre| ** power over the tail."""
+        from scipy.integrate import tanhsinh
+
+        share = tail_share(tau, tail)
+        outer = self.upper_quantile if tail == "upper" else self.quantile
+        # The tanh-sinh rule copes with the pole that an unbounded tail has at probability 0.
+        result = tanhsinh(lambda u: np.abs(outer(u * share) - centre) ** power, 0, 1, minlevel=4)
+        if result.error <= 1e-6 * result.integral:
+            return float(result.integral)
+        with np.errstate(all="ignore"):
+            if not np.isfinite(self.moments[power]()):
+                return np.inf
+        warn(f"The tail integral at tau={tau:g} did not converge, so the result is inexact.")
+        return float(result.integral)
+
+
+def law_of(y: Any, sample_weight: ArrayLike | None) -> Atoms | Continuous:
+    """Return the law of a sample or of a scipy distribution."""
+    if not callable(getattr(y, "cdf", None)):
+        values = as_vector(y, "y")
+        return Atoms(values, as_weights(sample_weight, len(values)))
+    if sample_weight is not None:
+        raise ValueError(
+            "sample_weight applies to a sample, but y is a distribution. Leave it out."
+        )
+    try:
+        median = y.median()
+    except TypeError:
+        raise ValueError("y lacks its parameters. Write stats.t(4), say, for stats.t.") from None
+    if np.ndim(median) or np.isnan(median):
+        raise ValueError("y has invalid parameters, or several sets of them. Pass one valid set.")
+    discrete = hasattr(y, "pmf") and y.pmf(median) > 0
+    return _atoms_of(y, median) if discrete else Continuous(y)
+
+
+def _atoms_of(distribution: Any, median: float) -> Atoms:
+    table = getattr(distribution, "dist", distribution)
+    if hasattr(table, "xk"):
+        shift = distribution.support()[0] - table.xk[0]
+        return Atoms(table.xk + float(shift), table.pk, exact=True)
+    for reach in 4 ** np.arange(3, 12):
+        values = median + np.arange(-reach, reach + 1.0)
+        masses = distribution.pmf(values)
+        if masses.sum() > 1 - 1e-6 and max(masses[0], masses[-1]) * reach**3.0 < 1e-12:
+            return Atoms(values, masses, exact=True)
+    raise ValueError("y is a discrete distribution with too long a tail to sum. Pass a sample.")

@@ -1,0 +1,29 @@
+"""Data: `load_*` reads bundled real data."""
+
+from tailrisk.datasets.bundled import (
+    load_danish,
+    load_engel,
+    load_flights,
+    load_ftse,
+    load_hachemeister,
+    load_industries,
+    load_medical,
+    load_melbourne,
+    load_sp500,
+    load_speeds,
+    log_returns,
+)
+
+__all__ = [
+    "load_danish",
+    "load_engel",
+    "load_flights",
+    "load_ftse",
+    "load_hachemeister",
+    "load_industries",
+    "load_medical",
+    "load_melbourne",
+    "load_sp500",
+    "load_speeds",
+    "log_returns",
+]

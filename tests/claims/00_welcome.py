@@ -1,0 +1,5 @@
+says(f"{len(losses):,} fires", losses.min() >= 1)
+says("less than 1.8 million", near(np.median(losses), 1.8, 0.05))
+says(f"largest cost {losses.max():.0f} million")
+says(f"are {0.01 * len(losses):.0f} fires")
+says(f"accounts for {0.01 * tr.expected_shortfall(losses, 0.99) / losses.mean():.0%} of the money")

@@ -1,0 +1,78 @@
+"""start.py's decisions, with the slow commands replaced by a recorder."""
+
+import importlib.util
+import shutil
+
+import pytest
+
+from tailrisk._paths import ROOT
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    for name in ("start.py", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    spec = importlib.util.spec_from_file_location("start", tmp_path / "start.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.calls, module.pip_status = [], 0
+
+    def call(command, cwd):
+        module.calls.append(command)
+        if "venv" in command:
+            module.venv_python().parent.mkdir()
+            module.venv_python().touch()
+            return 0
+        return module.pip_status
+
+    monkeypatch.setattr(module.subprocess, "call", call)
+    return module
+
+
+def test_the_second_start_installs_nothing(start):
+    start.set_up("", cpu=False)
+    start.set_up("", cpu=False)
+    assert len(start.calls) == 2
+    start.set_up("[test]", cpu=False)
+    start.set_up("", cpu=False)
+    assert len(start.calls) == 3 and start.calls[-1][-1] == ".[test]"
+
+
+def test_new_constraints_are_installed_into_the_same_environment(start):
+    start.set_up("", cpu=False)
+    (start.ROOT / "constraints.txt").write_text("numpy==99")
+    start.set_up("", cpu=False)
+    assert ["venv" in call for call in start.calls] == [True, False, False]
+
+
+def test_a_broken_install_is_begun_afresh(start):
+    start.pip_status = 1
+    with pytest.raises(SystemExit, match="run start.py again"):
+        start.set_up("", cpu=False)
+    (start.VENV / "half-written").touch()
+    start.pip_status = 0
+    start.set_up("", cpu=False)
+    assert not (start.VENV / "half-written").exists() and len(start.calls) == 4
+
+
+def test_somebody_elses_environment_is_left_alone(start):
+    start.VENV.mkdir()
+    (start.VENV / "mine").touch()
+    with pytest.raises(SystemExit, match="not made by start.py"):
+        start.set_up("", cpu=False)
+    assert (start.VENV / "mine").exists()
+
+
+def test_the_cpu_index_serves_torch_alone(start, monkeypatch):
+    monkeypatch.setattr(start.sys, "platform", "linux")
+    start.set_up("", cpu=True)
+    assert [call[-1] for call in start.calls if start.CPU_INDEX in call] == ["torch"]
+
+
+def test_an_old_python_and_a_typo_stop_before_installing(start, monkeypatch):
+    with pytest.raises(SystemExit, match="Unknown command 'tset'"):
+        start.main(["tset"])
+    monkeypatch.setattr(start.sys, "version_info", (3, 9, 0))
+    with pytest.raises(SystemExit, match="3.11 or later"):
+        start.main([])
+    assert not start.calls

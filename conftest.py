@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import nbformat
+import py
 import pytest
 from nbval.plugin import IPyNbCell, IPyNbFile
 
@@ -17,7 +18,17 @@ CLAIMS = ROOT / "tests" / "claims"
 class Notebook(IPyNbFile):
     """A lesson or solution, followed by its claims and by the checks that every notebook gets."""
 
+    @property
+    def fspath(self):
+        return self.built  # nbval reads this file, and starts the kernel beside it
+
     def collect(self):
+        notebook = read_notebook(self.path)
+        notebook.cells += map(nbformat.v4.new_code_cell, hidden_cells(self.path, notebook))
+        folder = tempfile.TemporaryDirectory()
+        self.config.add_cleanup(folder.cleanup)
+        self.built = py.path.local(folder.name) / f"{self.path.stem}.ipynb"
+        nbformat.write(notebook, str(self.built))
         for cell in super().collect():
             cell.add_marker("notebook")
             yield cell
@@ -48,14 +59,7 @@ def pytest_collect_file(file_path, parent):
         *file_path.parents
     }:
         return collectors
-    notebook = read_notebook(file_path)
-    notebook.cells += map(nbformat.v4.new_code_cell, hidden_cells(file_path, notebook))
-    folder = tempfile.TemporaryDirectory()
-    parent.config.add_cleanup(folder.cleanup)
-    built = Path(folder.name, file_path.stem + ".ipynb")
-    nbformat.write(notebook, built)
-    nodeid = file_path.relative_to(ROOT).as_posix()
-    return [Notebook.from_parent(parent, path=built, nodeid=nodeid)]
+    return [Notebook.from_parent(parent, path=file_path)]
 
 
 @pytest.hookimpl(wrapper=True)

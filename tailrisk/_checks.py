@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[Any]  # of floats; NumPy's stubs lose the exact type in arithmetic
 Tail: TypeAlias = Literal["upper", "lower"]
 
 MIN_TAIL_POINTS = 5
@@ -113,6 +113,13 @@ def as_levels(tau: ArrayLike, increasing: bool = False) -> Floats:
     if increasing and (np.diff(levels) <= 0).any():
         raise ValueError(f"tau must be increasing, but is {levels}. Sort it and drop repeats.")
     return levels
+
+
+def as_confidence(confidence: float) -> float:
+    """Return the confidence level of an interval."""
+    if not 0 < as_floats(confidence, "confidence") < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}.")
+    return float(confidence)
 
 
 def check_choice(value: object, name: str, choices: Collection[Any]) -> None:

@@ -177,6 +177,25 @@ def fz0(y: Array, q: Array, es: Array, tau: Array, tail: Tail = "upper") -> Arra
     return fissler_ziegel(y, q, es, tau, tail, h="log")
 
 
+def continued_log(floor: float) -> tuple[Function, Function]:
+    """An `h` for `fissler_ziegel` that gives FZ0 for every ES beyond `floor`, and takes any sign.
+
+    Below `floor` the logarithm is continued by its second-order Taylor polynomial, which is still
+    increasing and concave. The score stays consistent, and an ES of the wrong sign costs dearly.
+
+    >>> fissler_ziegel([0, 0], 2, [4, -1], tau=0.75, h=continued_log(0.5)).round(3)
+    array([ 0.886, 15.807])
+    """
+    if not floor > 0:
+        raise ValueError(f"floor must be positive, not {floor}. Try 1% of the mean of |y|.")
+
+    def value(x: Array) -> Array:
+        below = (x / floor - 1).clip(max=0)
+        return array_namespace(x).log(x.clip(min=floor)) + below - below**2 / 2
+
+    return value, lambda x: (1 - (x / floor - 1).clip(max=0)) / x.clip(min=floor)
+
+
 def weighted_crps(y: Array, q: Array, tau: Array, weight: str | Function = "uniform") -> Array:
     """The quantile-weighted CRPS, one score for a whole row of quantile forecasts.
 

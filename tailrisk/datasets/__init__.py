@@ -1,4 +1,4 @@
-"""Data: `load_*` reads bundled real data."""
+"""Data: `load_*` reads bundled real data, and `simulate_*` makes data with known truth."""
 
 from tailrisk.datasets.bundled import (
     load_danish,
@@ -13,6 +13,7 @@ from tailrisk.datasets.bundled import (
     load_speeds,
     log_returns,
 )
+from tailrisk.datasets.simulated import simulate_telematics
 
 __all__ = [
     "load_danish",
@@ -26,4 +27,5 @@ __all__ = [
     "load_sp500",
     "load_speeds",
     "log_returns",
+    "simulate_telematics",
 ]

@@ -1,0 +1,90 @@
+"""Nine levels of quantile regression beside other solvers.
+
+Needs `pip install pinball-qr pyqreg2` and R with quantreg. Each peer uses its fastest method, and
+only the fit is timed. Columns count the intercept.
+"""
+
+import subprocess
+import tempfile
+import warnings
+
+import numpy as np
+from _tools import LEVELS, in_new_process, show, timed
+
+import tailrisk as tr
+
+
+def data(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(n, p - 1))
+    return X, X @ np.arange(1, p) + (1 + X[:, 0]) * rng.standard_t(4, n)
+
+
+def ours(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    model = tr.QuantileRegression(LEVELS).fit(X, y)
+    return np.c_[model.intercept_, model.coef_]
+
+
+def r_pfn(A: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
+    script = """
+        suppressMessages(library(quantreg)); args <- commandArgs(TRUE); n <- as.integer(args[2])
+        d <- matrix(readBin(args[1], "double", file.size(args[1]) / 8), n, byrow = TRUE)
+        X <- d[, -1]; y <- d[, 1]; levels <- as.numeric(args[-(1:2)]); set.seed(1)
+        fit <- function() sapply(levels, function(t) rq.fit.pfn(X, y, t)$coefficients)
+        cat(min(replicate(3, system.time(fit())[["elapsed"]])), sprintf("%.17g", fit()))
+    """
+    with tempfile.NamedTemporaryFile() as file:
+        np.c_[y, A].tofile(file.name)
+        command = ["Rscript", "-e", script, file.name, *map(str, [len(y), *LEVELS])]
+        numbers = np.array(
+            subprocess.run(command, capture_output=True, check=True).stdout.split(), float
+        )
+    return numbers[0], numbers[1:].reshape(len(LEVELS), -1)
+
+
+def compare(n: int, p: int) -> None:
+    import pinball
+    import pyqreg
+    import statsmodels.api as sm
+
+    X, y = data(n, p)
+    A, rng = np.asfortranarray(np.c_[np.ones(n), X]), np.random.default_rng(0)
+
+    def pinball_qr(method: str) -> np.ndarray:
+        return pinball.QuantileRegressor(LEVELS, method, fit_intercept=False).fit(A, y).coef_.T
+
+    peer = pyqreg.QuantReg(y, A)
+    runs = {
+        "tailrisk": timed(ours, X, y, repeats=3),
+        "R quantreg pfn": r_pfn(A, y),
+        "pinball-qr fn": timed(pinball_qr, "fn", repeats=3),
+        "pinball-qr pfn": timed(pinball_qr, "pfn", repeats=3),
+        "pyqreg2 ipm": timed(lambda: [peer.fit_ipm(t) for t in LEVELS], repeats=3),
+        "pyqreg2 preproc": timed(lambda: [peer.fit_preproc_ipm(t, rng) for t in LEVELS], repeats=3),
+        "statsmodels": timed(lambda: [sm.QuantReg(y, A).fit(t).params for t in LEVELS]),
+    }
+    loss = {
+        k: tr.scores.pinball(y, A @ np.transpose(b), LEVELS).mean(0) for k, (_, b) in runs.items()
+    }
+    rows = [
+        {
+            "solver": name,
+            "seconds": seconds,
+            "times ours": seconds / runs["tailrisk"][0],
+            "loss above best": (loss[name] / np.min(list(loss.values()), axis=0) - 1).max(),
+        }
+        for name, (seconds, _) in runs.items()
+    ]
+    show(f"{n:,} x {p}", rows)
+
+
+def seconds_at(n: int) -> float:
+    return timed(ours, *data(n, 10), repeats=3)[0]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    compare(10_000, 6)
+    compare(100_000, 10)
+    sizes = {n: in_new_process(seconds_at, n) for n in (100_000, 1_000_000)}
+    show("Growth", [{"rows": n, "seconds": s, "peak MB": mb} for n, (s, mb) in sizes.items()])

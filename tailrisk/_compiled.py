@@ -1,0 +1,14 @@
+"""Compile an inner loop with numba."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and keep the result on disk where that is possible."""
+    try:
+        return njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # no writable cache folder, as on some shared servers
+        return njit(error_model="numpy")(function)

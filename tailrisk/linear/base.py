@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, as_confidence, check_choice, check_count, warn, warn_if_thin
+from tailrisk._checks import Floats, as_confidence, check_choice, check_count, warn_if_thin
 from tailrisk._covariates import Covariates
 from tailrisk._estimator import TailEstimator, response_and_weights
 from tailrisk._progress import parallel_map
@@ -74,11 +74,7 @@ class LinearModel(TailEstimator):
             matrix, response, weights = matrix[used], response[used], weights[used]
         self._design, self._y, self._weights = Design(matrix, self.fit_intercept), response, weights
         self._terms = ["intercept"] * self.fit_intercept + self._covariates.design_names
-        if self._design.dropped:
-            warn(
-                f"The columns {[self._terms[j] for j in self._design.dropped]} of X are collinear "
-                f"with those before them in {self._terms}. They get the coefficient 0; drop them."
-            )
+        self._design.warn_if_collinear(self._terms)
         return matrix
 
     def _split(self, solution: Floats) -> tuple[Any, Floats]:

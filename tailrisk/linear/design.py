@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import qr
 
-from tailrisk._checks import Floats
+from tailrisk._checks import Floats, warn
 
 
 class Design:
@@ -47,3 +47,11 @@ class Design:
         self.Z = (self.back.T @ matrix.T).T
         if intercept:
             self.back[0] -= centre @ self.back[1:]
+
+    def warn_if_collinear(self, names: list[str]) -> None:
+        """Name the dropped columns, given the names of all, the intercept included."""
+        if self.dropped:
+            warn(
+                f"The columns {[names[j] for j in self.dropped]} of X are collinear with those "
+                f"before them in {names}. They get the coefficient 0; drop them."
+            )

@@ -42,7 +42,8 @@ def as_floats(values: Any, name: str) -> Floats:
     try:
         if np.asarray(values).dtype.kind in "cmM":
             raise TypeError("it holds dates, durations or complex numbers")
-        array: Floats = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        masked = isinstance(values, np.ma.MaskedArray)
+        array: Floats = values.astype(float).filled(np.nan) if masked else np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers only: {error}.") from None
     bad = ~np.isfinite(array)

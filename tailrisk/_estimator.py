@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
@@ -45,6 +47,15 @@ class TailEstimator(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # `score` is not an R squared
         return tags
+
+
+def interval_table(
+    estimate: Floats, error: Floats, confidence: float, index: pd.Index
+) -> pd.DataFrame:
+    """Estimates with their standard errors and normal intervals."""
+    table = pd.DataFrame({"estimate": estimate.ravel(), "std_error": error.ravel()}, index)
+    reach = ndtri((1 + confidence) / 2) * table["std_error"]
+    return table.assign(low=table["estimate"] - reach, high=table["estimate"] + reach)
 
 
 def response_and_weights(X: Any, y: Any, sample_weight: Any) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ Rows are matched by position. With a sequence of levels `tau`, the forecasts hav
 level, and so has the result.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -119,8 +120,8 @@ def shortfall_target(y: Array, q: Array, tau: Array, tail: Tail = "upper") -> Ar
     >>> shortfall_target([0, 10], 2, tau=0.75)
     array([ 2., 34.])
     """
-    xp, y, q, tau = _arrays(y, q=q, tau=tau)
-    return _target(xp, y, q, tau, tail)
+    _, y, q, tau = _arrays(y, q=q, tau=tau)
+    return _target(y, q, tau, tail)
 
 
 def fissler_ziegel(
@@ -151,7 +152,9 @@ def fissler_ziegel(
     """
     xp, y, q, es, tau = _arrays(y, q=q, es=es, tau=tau)
     sign = tail_sign(tail)
-    e, z = sign * es, sign * _target(xp, y, q, tau, tail)
+    e, z = es, _target(y, q, tau, tail)
+    if sign < 0:
+        e, z = -e, -z
     if h in ("log", "sqrt") and xp.any(e <= 0):
         raise ValueError(
             f"es must be {'positive' if sign > 0 else 'negative'} for a {h} score of the {tail} "
@@ -226,9 +229,9 @@ def _pinball(xp: Any, error: Array, tau: Array) -> Array:
     return xp.maximum(tau * error, (tau - 1) * error)
 
 
-def _target(xp: Any, y: Array, q: Array, tau: Array, tail: str) -> Array:
-    beyond = tail_sign(tail) * (y - q) > 0
-    return q + beyond * (y - q) / tail_share(tau, tail)
+def _target(y: Array, q: Array, tau: Array, tail: str) -> Array:
+    beyond = (y - q).clip(min=0) if tail_sign(tail) > 0 else (y - q).clip(max=0)
+    return q + beyond / tail_share(tau, tail)
 
 
 def _phi(xp: Any, x: Array, b: float) -> Array:
@@ -296,6 +299,6 @@ def _array(x: Array, name: str, tensor: Array | None) -> Array:
         return (tensor if tensor.is_floating_point() else tensor.double()).new_tensor(x)
     if name == "tau":
         as_probabilities(x.detach().cpu().numpy())
-    elif not x.isfinite().all():
+    elif not math.isfinite(x.detach().sum()):  # a quick look first: this runs on every batch
         as_floats(x.detach().cpu().numpy(), name)
     return x if x.is_floating_point() else x.double()

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from tailrisk._checks import Floats, as_confidence, check_choice, check_count, warn_if_thin
 from tailrisk._covariates import Covariates
-from tailrisk._estimator import TailEstimator, response_and_weights
+from tailrisk._estimator import TailEstimator, interval_table, response_and_weights
 from tailrisk._progress import parallel_map
 from tailrisk.linear.design import Design
 from tailrisk.linear.inference import effective_size
@@ -39,11 +38,7 @@ class LinearModel(TailEstimator):
         """
         check_is_fitted(self)
         check_choice(method, "method", ("sandwich", "bootstrap"))
-        z, levels, back = (
-            ndtri((1 + as_confidence(confidence)) / 2),
-            self._levels(),
-            self._design.back,
-        )
+        confidence, levels, back = as_confidence(confidence), self._levels(), self._design.back
         for tau in levels:
             warn_if_thin(effective_size(self._weights) * min(tau, 1 - tau), tau)
         if method == "sandwich":
@@ -54,14 +49,10 @@ class LinearModel(TailEstimator):
             refits = parallel_map(self._reweighted, list(seeds), n_jobs, "bootstrap")
             errors = np.std(np.array(refits) @ back.T, axis=0, ddof=1)
         errors[..., self._design.dropped] = np.inf
-        estimate, error = (self._solution @ back.T).ravel(), errors.ravel()
         index = pd.MultiIndex.from_product(
             [self._measures, levels, self._terms], names=["measure", "tau", "term"]
         )
-        columns = {"estimate": estimate, "std_error": error}
-        table = pd.DataFrame(
-            columns | {"low": estimate - z * error, "high": estimate + z * error}, index
-        )
+        table = interval_table(self._solution @ back.T, errors, confidence, index)
         return table if len(self._measures) > 1 else table.droplevel("measure")
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Floats:

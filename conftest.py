@@ -33,11 +33,6 @@ class Notebook(IPyNbFile):
             cell.add_marker("notebook")
             yield cell
 
-    def setup(self):
-        if "replications" in self.nodeid and not os.environ.get("TAILRISK_DATA"):
-            pytest.skip("the replications need the papers' data: set TAILRISK_DATA")
-        super().setup()
-
 
 def hidden_cells(source, notebook):
     prose = " ".join(
@@ -60,6 +55,14 @@ def pytest_collect_file(file_path, parent):
     }:
         return collectors
     return [Notebook.from_parent(parent, path=file_path)]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    # No test downloads from the real addresses.
+    downloads = item.nodeid.startswith(("course/replications/", "tailrisk/datasets/downloads.py"))
+    if downloads and not os.environ.get("TAILRISK_DATA"):
+        pytest.skip("needs the papers' data: set TAILRISK_DATA")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -171,7 +171,7 @@ explore(
 
 # %% [markdown]
 # The further out, the noisier the own estimates are, and the less they are believed. For the 5%
-# VaR, 60 months earn a credibility of about 0.3; all 819 months would earn about 0.8. The four
+# VaR, 60 months earn a credibility of about 0.3; all 819 months would earn about 0.7. The four
 # measures differ less than they should, because three points cannot show the shape of a tail.
 
 # %% [markdown]

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from tailrisk._checks import as_levels
+from tailrisk.evaluation.crossing import touch
 
 
 def exceedances(ax: Axes, y: pd.Series, q: ArrayLike, tau: float) -> None:
@@ -28,7 +29,7 @@ def exceedances(ax: Axes, y: pd.Series, q: ArrayLike, tau: float) -> None:
     ax.plot(y.index[hit], y[hit], "x", color="C1", ms=4.5, label=label)
 
 
-def fan(ax: Axes, x: Any, q: ArrayLike, tau: ArrayLike, tolerance: float = 1e-9) -> None:
+def fan(ax: Axes, x: Any, q: ArrayLike, tau: ArrayLike) -> None:
     """Draw a line for each level, from dark (low) to light (high), and mark where they cross.
 
     >>> from matplotlib.figure import Figure
@@ -42,7 +43,7 @@ def fan(ax: Axes, x: Any, q: ArrayLike, tau: ArrayLike, tolerance: float = 1e-9)
     for j, level in enumerate(levels):
         named = len(levels) <= 5 or j in (0, len(levels) // 2, len(levels) - 1)
         ax.plot(x, q[:, j], color=colours[j], lw=1.3, label=f"τ = {level:g}" if named else None)
-    rows, columns = np.nonzero(np.diff(q) < -tolerance * np.abs(q).mean())
+    rows, columns = np.nonzero(np.diff(q) < -touch(q))
     if len(rows):
         ax.plot(x[rows], q[rows, columns], "x", color="C1", ms=4, label="crossing")
 

@@ -53,9 +53,11 @@ def test_the_shortfall_head_is_lemma_1(seed, size):
 
 @given(seeds, sizes)
 def test_the_monotone_head_increases_with_the_level(seed, size):
-    head, features = scrambled(heads.MonotoneHead(3), seed, size)
+    head, features = scrambled(heads.MonotoneHead(3, [-2, -1, 0, 1], START), seed, size)
     level = torch.linspace(-5, 5, 40).double()
-    assert in_order(head.double()(features.double(), level, level))
+    q = head.double()(features.double(), level)
+    # A sum of huge terms is in order only up to its rounding; the estimator takes that out.
+    assert q.isfinite().all() and (q.diff() >= -1e-12 * q.abs().amax(1, keepdim=True)).all()
 
 
 def test_a_start_out_of_order_is_refused():

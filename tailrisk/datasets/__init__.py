@@ -1,4 +1,4 @@
-"""Data: `load_*` reads bundled real data, and `simulate_*` makes data with known truth."""
+"""Data: `load_*` is bundled, `fetch_*` is downloaded, and `simulate_*` has a known truth."""
 
 from tailrisk.datasets.bundled import (
     load_danish,
@@ -13,9 +13,19 @@ from tailrisk.datasets.bundled import (
     load_speeds,
     log_returns,
 )
+from tailrisk.datasets.downloads import (
+    fetch_factors,
+    fetch_ftse,
+    fetch_industries,
+    fetch_injury_claims,
+)
 from tailrisk.datasets.simulated import simulate_telematics
 
 __all__ = [
+    "fetch_factors",
+    "fetch_ftse",
+    "fetch_industries",
+    "fetch_injury_claims",
     "load_danish",
     "load_engel",
     "load_flights",

@@ -6,18 +6,25 @@ from numpy.typing import ArrayLike
 
 from tailrisk._checks import Floats, Tail, as_floats, as_levels, tail_sign
 
+TOLERANCE = 1e-6  # penalised and constrained quantiles touch, to a solver's precision
+
+
+def touch(q: Floats, tolerance: float = TOLERANCE) -> float:
+    """The largest overlap that does not count as a crossing."""
+    return tolerance * (np.abs(q - q.mean()).mean() + 1e-6 * np.abs(q).mean())
+
 
 def crossings(
     q: ArrayLike,
     tau: ArrayLike,
     es: ArrayLike | None = None,
     tail: Tail = "upper",
-    tolerance: float = 1e-9,
+    tolerance: float = TOLERANCE,
 ) -> pd.DataFrame:
     """Count the rows that break each order condition, at each level.
 
     "VaR order": VaR is below that of the level before. "ES order": the same for ES. "ES side": ES
-    is on the wrong side of its own VaR. A gap of less than `tolerance` times the mean of |q| is a
+    is on the wrong side of its own VaR. A gap of less than `tolerance` times the spread of q is a
     touch, not a crossing. Source: Vidal-Llana et al. (2026), property 1.
 
     >>> crossings([[1, 2], [4, 3]], [0.5, 0.9], es=[[6, 5], [6, 5]])
@@ -34,12 +41,12 @@ def crossings(
         if es.shape != q.shape:
             raise ValueError(f"es has {len(es)} rows, but q has {len(q)}.")
         gaps |= {"ES side": tail_sign(tail) * (es - q), "ES order": np.diff(es, prepend=-np.inf)}
-    counts = {name: (gap < -tolerance * np.abs(q).mean()).sum(axis=0) for name, gap in gaps.items()}
+    counts = {name: (gap < -touch(q, tolerance)).sum(axis=0) for name, gap in gaps.items()}
     return pd.DataFrame(counts, pd.Index(levels, name="tau")).T
 
 
-def crossing_share(q: ArrayLike, tolerance: float = 1e-9) -> float:
-    """The share of all quantiles that sorting moves, by more than `tolerance` times the mean |q|.
+def crossing_share(q: ArrayLike, tolerance: float = TOLERANCE) -> float:
+    """The share of all quantiles that sorting moves, by more than `tolerance` times their spread.
 
     Source: Szendrei (2025), section 3.1, where it is the crossing incidence.
 
@@ -47,7 +54,7 @@ def crossing_share(q: ArrayLike, tolerance: float = 1e-9) -> float:
     0.5
     """
     q = _as_fan(q, "q")
-    return float(np.mean(np.abs(q - rearrange(q)) > tolerance * np.abs(q).mean()))
+    return float(np.mean(np.abs(q - rearrange(q)) > touch(q, tolerance)))
 
 
 def crossing_distance(q: ArrayLike) -> float:

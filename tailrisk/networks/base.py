@@ -32,7 +32,8 @@ class NetworkModel(TailEstimator):
     - `random_state`: the same value gives the same fit. `n_jobs` trains members in parallel.
     - `device`: where to train, such as "cuda". Prediction runs on the CPU.
 
-    If y was never negative in training, no prediction is. After `fit`, `members_` holds the torch modules and `history_` their loss in each epoch.
+    If y was never negative in training, no prediction is. After `fit`, `members_` holds the torch
+    modules and `history_` their loss in each epoch.
     """
 
     tau: Any = 0.9

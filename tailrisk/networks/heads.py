@@ -105,29 +105,38 @@ class ShortfallHead(nn.Module):
 
 
 class MonotoneHead(nn.Module):
-    """A small network with the level as an input, through positive weights only.
+    """A hidden layer with the level as an input, through positive weights only.
 
-    `level` is increasing in tau, such as its normal score. So is `start`, the constant forecast at
-    those levels, which the features shift and stretch. Every path from either to the output is
-    increasing. Source: Cannon (2018), through Vidal-Llana et al. (2026); the path from `start` is
-    ours, and keeps the far tail from flattening out.
+    `level` is increasing in tau, such as its normal score. Each hidden unit is a sigmoid that rises
+    between two of the evenly spaced `knots`, at first by as much as `start` does there. The
+    features move the units and set their heights. Source: Cannon (2018), through Vidal-Llana et al.
+    (2026). The two unbounded units at the ends are ours: they keep the tails from flattening out.
 
-    >>> level = torch.tensor([-1.0, 0.0, 1.0])
-    >>> bool((MonotoneHead(4)(torch.randn(9, 4), level, start=level).diff() > 0).all())
-    True
+    >>> head = MonotoneHead(4, knots=[-2, -1, 0, 1, 2], start=[0, 1, 2, 3, 4])
+    >>> head(torch.ones(1, 4), level=torch.tensor([-1.0, 0.0, 5.0])).round().tolist()
+    [[1.0, 2.0, 7.0]]
     """
 
-    def __init__(self, width: int, units: int = 8) -> None:
+    def __init__(self, width: int, knots: Any, start: Any) -> None:
         super().__init__()
-        self.hidden = _starting_at(width, torch.linspace(-2.5, 2.5, units))
-        self.shift_and_stretch = _starting_at(width, torch.zeros(2))
-        self.log_in = nn.Parameter(torch.zeros(units))
-        self.log_out = nn.Parameter(torch.full((units,), -4.0))
+        knots, start = _vector(knots), _vector(start)
+        self.sharpness = 3 / float(knots[1] - knots[0])
+        centres = torch.cat([knots[:1], (knots[:-1] + knots[1:]) / 2, knots[-1:]])
+        rises = start.diff().clamp(min=0.01)
+        self.hidden = _starting_at(width, -centres)
+        self.heights = _starting_at(width, torch.cat([rises[:1] / 3, rises, rises[-1:] / 3]).log())
+        middle = start[(len(start) - 1) // 2 : len(start) // 2 + 1].mean()
+        self.shift_and_stretch = _starting_at(width, torch.stack([middle, torch.tensor(0.0)]))
 
-    def forward(self, features: Tensor, level: Tensor, start: Tensor) -> Tensor:
-        hidden = self.hidden(features)[:, None, :] + level[:, None] * positive(self.log_in)
+    def forward(self, features: Tensor, level: Tensor) -> Tensor:
+        # Counted from level 0, so that a unit can bend one tail without moving the other.
+        levels = torch.cat([level.new_zeros(1), level])
+        x = self.sharpness * (self.hidden(features)[:, None, :] + levels[:, None])
+        ends = -nn.functional.softplus(-x[..., :1]), nn.functional.softplus(x[..., -1:])
+        units = torch.cat([ends[0], x[..., 1:-1].sigmoid(), ends[1]], 2)
+        curve = (units @ positive(self.heights(features))[:, :, None])[:, :, 0]
         shift, stretch = self.shift_and_stretch(features).split(1, dim=1)
-        return shift + positive(stretch) * start + hidden.tanh() @ positive(self.log_out)
+        return shift + positive(stretch) * (curve[:, 1:] - curve[:, :1])
 
 
 def _vector(values: Any) -> Tensor:

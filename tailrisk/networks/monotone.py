@@ -81,15 +81,8 @@ class MonotoneQuantileNetwork(NetworkModel):
 
     def _quantiles(self, X: Any, levels: Floats) -> Floats:
         check_is_fitted(self)
-        q = self._outputs(X, *map(torch.tensor, self._inputs(levels)))
+        q = self._outputs(X, torch.tensor(ndtri(levels)))
         return np.maximum.accumulate(q, axis=1)  # only rounding could break the order
-
-    def _inputs(self, levels: Floats) -> tuple[Floats, Floats]:
-        """The levels' normal scores, and the constant model, continued in a line past the data."""
-        z, (knots, values) = ndtri(levels), self._start
-        below, above = np.minimum(z - knots[0], 0), np.maximum(z - knots[-1], 0)
-        slopes = (values[[2, -1]] - values[[0, -3]]) / (knots[2] - knots[0])
-        return z, np.interp(z, knots, values) + slopes[0] * below + slopes[1] * above
 
     def _scale(self, y: Floats, weights: Floats) -> tuple[float, float]:
         origin, unit = super()._scale(y, weights)
@@ -100,19 +93,18 @@ class MonotoneQuantileNetwork(NetworkModel):
 
     def _prepare(self, y: Floats, weights: Floats) -> None:
         tail_sign(self.tail)
-        knots = np.linspace(1, -1, 15) * ndtri(min(0.1, 5 / len(y)))
+        knots = np.linspace(1, -1, 11) * ndtri(np.clip(20 / len(y), 0.002, 0.1))
         values = value_at_risk(y, ndtr(knots), weights)
         values = np.log(values.clip(min=SMALLEST)) if self._log_link else values
         self._start, self._trained = (knots, values), np.union1d(self._levels(), ANCHORS)
-        self._trained_inputs = self._inputs(self._trained)
 
     def _network(self) -> nn.Module:
-        network = _MonotoneNetwork(self._body(), MonotoneHead(self.hidden[-1]))
+        network = _MonotoneNetwork(self._body(), MonotoneHead(self.hidden[-1], *self._start))
         network.log_link = self._log_link
         return network
 
     def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
-        q = network(rows.numbers, rows.codes, *map(rows.y.new_tensor, self._trained_inputs))
+        q = network(rows.numbers, rows.codes, rows.y.new_tensor(ndtri(self._trained)))
         return pinball(rows.y, q, self._trained).mean(1)
 
     def _losses(self, X: Any, y: Floats) -> Floats:

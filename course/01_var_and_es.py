@@ -72,7 +72,8 @@ plt.show()
 #
 # $$\mathrm{ES}^-_\tau = \frac{1}{\tau}\int_0^\tau Q(u)\,du .$$
 #
-# This is the *lower* ES. Where both sides appear we write $\mathrm{ES}^+$ for the upper one.
+# This is the *lower* ES. (Integrals of $Q$ are expectations, because $Q(U)$ is distributed like $Y$
+# when $U$ is uniform.) Where both sides appear we write $\mathrm{ES}^+$ for the upper one.
 # Throughout the course $\tau$ is the probability of lying *at or below* the quantile, and no sign
 # is ever flipped: the 5% VaR of a return is a negative number. Together the two sides make up the
 # whole curve, whose area is the mean:
@@ -116,9 +117,9 @@ print("mean of the worst five:   ", np.sort(policies)[-5:].mean())
 # Only the third averages the worst 5%. The trouble is the **tie**: 98 policies sit exactly at the
 # VaR, and the tail needs three of them, not none and not all.
 #
-# The integral gets this right without being told. Write each quantile in the tail as VaR plus an
-# excess. Below $\tau$ the excess is zero, so averaging it over the tail is the same as averaging it
-# over everybody and dividing by $1-\tau$:
+# The integral gets this right without being told. Write each quantile as VaR plus an excess,
+# $(Q(u) - \mathrm{VaR}_\tau)_+$. Below $\tau$ the excess is zero, so its integral over the tail
+# equals its integral over all levels, which is its mean over all losses. Hence
 #
 # $$\mathrm{ES}_\tau = \mathrm{VaR}_\tau + \frac{E\big[(Y - \mathrm{VaR}_\tau)_+\big]}{1-\tau}, \qquad \text{where } x_+ = \max(x, 0).$$
 #

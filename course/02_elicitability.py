@@ -80,8 +80,9 @@ contest.round(2)
 # ## Every score asks a question
 #
 # A **score** $S(y, x)$ is the penalty for forecasting $x$ when $y$ happens. It is also called a
-# loss function; we say "score" to keep it apart from the insurer's losses. An analyst who knows the
-# distribution of $Y$ and wants a low penalty will report the $x$ that minimises $E[S(Y, x)]$.
+# loss function; we say "score" to keep it apart from the insurer's losses, except in customary
+# names. An analyst who knows the distribution of $Y$ and wants a low penalty will report the $x$
+# that minimises $E[S(Y, x)]$.
 #
 # For squared error, the slope of the expected score is $2(x - E[Y])$, which is zero at the mean.
 # For absolute error, raising $x$ by a small amount costs that amount whenever $Y \le x$ and saves
@@ -175,7 +176,7 @@ contest.round(2)
 #
 # $$S(y, q) = \big(\tau - 1\{y \le q\}\big)\,\big(g(y) - g(q)\big)$$
 #
-# is consistent too. With $g = \log$ it charges for relative errors.
+# is consistent too. With $g = \log$ it charges for $\log(y/q)$, so that only the ratio matters.
 #
 # The mean has a family as well. Take a convex function $\phi$ and charge the gap between $\phi(y)$
 # and the tangent to $\phi$ at the forecast $m$:
@@ -211,7 +212,7 @@ plt.show()
 # Within a family the scores agree on what is best, but not on how bad each mistake is. They can
 # rank two *imperfect* forecasts differently, a point to which lesson 3 returns.
 #
-# Two relatives are worth knowing by name. Squaring the error in the pinball loss elicits the
+# Two relatives are worth knowing by name. The score $|\tau - 1\{y \le x\}|\,(y - x)^2$ elicits the
 # **expectile**, a lopsided mean (`tr.scores.expectile`). Adding up pinball losses over all levels
 # gives the **continuous ranked probability score**, CRPS, which judges a whole distribution
 # (`tr.scores.weighted_crps`).
@@ -222,9 +223,10 @@ plt.show()
 # Is there a score for every functional, if we are clever enough? No, and the argument is short.
 #
 # Suppose that two distributions have the same value $t$ of an elicitable functional. Then $t$
-# minimises the expected score under both. Now **mix** them: toss a coin, and draw from the first on
-# heads and from the second on tails. The expected score under the mixture is the average of the two
-# expected scores, so $t$ minimises that as well. Therefore:
+# minimises the expected score under both. Now **mix** them: toss a coin, fair or not, and draw from
+# the first on heads and from the second on tails. The expected score under the mixture is a
+# weighted average of the two expected scores, so $t$ minimises that as well. And for a strictly
+# consistent score, the minimiser is the mixture's true value. Therefore:
 #
 # > If two distributions share the value of an elicitable functional, every mixture of them has that
 # > value too.
@@ -304,8 +306,9 @@ plt.show()
 #
 # Ask the analyst for two numbers, $q$ for VaR and $e$ for ES. Then $e$ should be the mean of $z$,
 # and we know how to score a mean. We only need a score that *also* grows with $z$, so that the
-# analyst wants to sit at the bottom of the valley. The gamma deviance, less its term in $z$ alone,
-# does both:
+# analyst wants to sit at the bottom of the valley. Half the gamma deviance is
+# $z/e - 1 - \log z + \log e$. Dropping $-\log z$ leaves the best $e$ as it was, and makes the score
+# linear and increasing in $z$:
 #
 # $$S(y, q, e) = \frac{z(y, q)}{e} - 1 + \log e, \qquad e > 0.$$
 #
@@ -378,8 +381,8 @@ check("02-reserve-cost", reserve_cost)
 # ### Exercise 2: what does it elicit?
 #
 # Let idle money cost 0.06 and a shortfall 1.14 per krone. Which level $\tau$ of VaR will a
-# treasurer hold who minimises the expected cost? Derive it, or search over `q` with `outcomes` and
-# read off `law.cdf(q)`.
+# treasurer hold who minimises the expected cost? Derive it, or search over `q` in steps of 0.01
+# with `outcomes`, and read off `law.cdf(q)`.
 
 # %%
 implied_level = ...
@@ -390,8 +393,8 @@ check("02-implied-level", implied_level)
 # ### Exercise 3: game the score
 #
 # Your firm pays bonuses by the relative error $|y - x| / y$, a popular choice. The outcome is
-# distributed like `outcomes`. Search a fine grid for the forecast $x$ that minimises the expected
-# score, and compare it with the median of 1 and the mean of 1.38.
+# distributed like `outcomes`. Search from 0.1 to 3, in steps of 0.01, for the forecast $x$ that
+# minimises the expected score, and compare it with the median of 1 and the mean of 1.38.
 
 # %%
 best_forecast = ...

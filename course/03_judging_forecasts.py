@@ -42,8 +42,9 @@ use_course_style()
 # - The **EWMA** model is normal too, but its variance is an exponentially weighted moving average
 #   that forgets quickly: $\sigma_t^2 = 0.94\,\sigma_{t-1}^2 + 0.06\,y_{t-1}^2$.
 #
-# The fourth is a cheat. The **constant** forecast is the VaR and ES of the whole test period, which
-# nobody could have known beforehand.
+# For a standard normal law with density $f$, the area $\int_{-\infty}^q y f(y)\,dy$ is $-f(q)$, so
+# its lower ES is $-f(q)/\tau$. The fourth forecast is a cheat. The **constant** forecast is the VaR
+# and ES of the whole test period, which nobody could have known beforehand.
 
 # %%
 returns = tr.datasets.load_sp500()
@@ -101,10 +102,10 @@ explore(
 # %% [markdown]
 # ## Is it calibrated? Count, then look for patterns
 #
-# Write $q_t$ for the VaR forecast, and call $I_t = 1\{y_t \le q_t\}$ the **hit** of day $t$. If
-# $q_t$ is the true quantile given all that was known the day before, then a hit has probability
-# $\tau$ *whatever* was known. The hits are like tosses of a bent coin. Every VaR backtest checks
-# some consequence of this.
+# Write $q_t$ and $e_t$ for the VaR and ES forecasts. Backtesters call an exceedance a **hit**, and
+# write $I_t = 1\{y_t \le q_t\}$. If $q_t$ is the true quantile given all that was known the day
+# before, then a hit has probability $\tau$ *whatever* was known. The hits are like tosses of a bent
+# coin. Every VaR backtest checks some consequence of this.
 #
 # The first is the count. In $n$ days the number of hits is binomial, with mean $n\tau$.
 
@@ -159,7 +160,9 @@ pvalues.round(3)
 #
 # As with any residual, we can average it within groups. Here we split the days into five groups by
 # how turbulent the market had been. A **reliability curve** asks a related question: on the days
-# when the model forecast $q$, what was the quantile of the returns really?
+# when the model forecast $q$, what was the quantile of the returns really? Hardly any two days
+# share a forecast, so we fit the rising staircase in $q_t$ that has the least pinball loss. For the
+# constant that is a single point.
 
 # %%
 fig, (left, right) = plt.subplots(1, 2)
@@ -167,7 +170,13 @@ for method, look in [("historical", "C2s-"), ("EWMA", "C0o-"), ("constant", "C4^
     table = ev.calibration_table(y, q[method], tau, by=ewma_sigma)
     rate, margin = 100 * (table["bias"] + tau), 200 * table["std_error"]
     left.errorbar(range(1, 6), rate, margin, fmt=look, capsize=3, label=method)
-    right.plot(ev.reliability(y, q[method], tau), look, markevery=[0], drawstyle="steps-post")
+    right.plot(
+        ev.reliability(y, q[method], tau),
+        look,
+        markevery=[0],
+        ms=9 * (method == "constant"),
+        drawstyle="steps-post",
+    )
 left.axhline(100 * tau, color="k", lw=1)
 left.set(
     xlabel="days, from the calmest fifth to the wildest", ylabel="hits (%, ± 2 standard errors)"
@@ -232,8 +241,10 @@ parts = pd.DataFrame({m: ev.decompose(y, q[m], tau) for m in q}).T
 
 # %% [markdown]
 # The constant has no miscalibration and no discrimination, and it comes last. EWMA, which failed
-# every test, comes first. **Calibrated is not the same as good.** Calibration says that a forecast
-# is honest about what it knows; the score also rewards knowing something.
+# every test, comes first. **Calibrated is not the same as good.** Calibration comes in strengths:
+# right on average, right given the forecast itself, and right given everything known. The split
+# measures the second, which the constant passes by knowing nothing. The score also rewards knowing
+# something.
 #
 # Could the ranking be luck? Take the daily difference between two forecasts' scores, $d_t$, and
 # test whether its mean is zero. This is the **Diebold–Mariano test**, and it is just a t-test, with
@@ -348,7 +359,8 @@ plt.show()
 
 # %% [markdown]
 # The cheat stays green in 44% of years, while the honest bank lands outside the green zone in 11%.
-# The chance that a test rejects a wrong model is its **power**, and with two or three expected
+# On the right the limit is stricter, so that an honest bank fails at most 5% of the time. The
+# chance that a test rejects a wrong model is its **power**, and with two or three expected
 # exceedances there is very little. A passed backtest on one year of data is not evidence of a good
 # model. It is mostly an absence of evidence.
 
@@ -378,8 +390,8 @@ check("03-kupiec", kupiec_statistic)
 #
 # EWMA has the right speed and the wrong tail; historical simulation has it the other way round.
 # **Filtered historical simulation** combines them. Given the past returns, the volatility forecast
-# that each of those days had, and today's volatility forecast, standardise the past, take its VaR,
-# and scale back up.
+# that each of those days had, and today's volatility forecast, divide each past return by its own
+# volatility, take `tr.value_at_risk` of the results, and multiply by today's.
 
 
 # %%
@@ -394,8 +406,9 @@ check("03-filtered", filtered_var)
 #
 # A bank reports a VaR of $-100\%$ on most days. On 2.5% of the days, drawn by lottery, it reports
 # $+100\%$. Build this forecast, and run Kupiec's test, Christoffersen's test, the dynamic quantile
-# test and a Diebold–Mariano test against EWMA. Which of them expose it reliably? Try several
-# lotteries.
+# test and a Diebold–Mariano test against EWMA. The returns are in percent, so use $\pm 100$. Try at
+# least twenty lotteries, and answer `True` for a test whose p-value is below 0.05 in nearly all of
+# them.
 
 # %%
 exposes = {"Kupiec": ..., "Christoffersen": ..., "dynamic quantile": ..., "Diebold-Mariano": ...}

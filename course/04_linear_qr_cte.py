@@ -89,8 +89,9 @@ plt.show()
 # %% [markdown]
 # Two facts are on show. The line passes exactly through two points, one for each coefficient,
 # because a linear program has its optimum at a corner. And a tenth of the points lie above it, give
-# or take those two. That is lesson 2's slope $F(q) - \tau = 0$ at work on the intercept: if more
-# lay above, raising the line would lower the loss.
+# or take those two. To see why, note that the derivative of the loss in a coefficient is
+# $\sum_i x_i\,(1\{y_i \le q_i\} - \tau)$, where $q_i$ is the line's height at row $i$. For the
+# intercept $x_i$ is 1, so the derivative vanishes when a share $\tau$ lies below.
 #
 # It follows that only the *side* of a point matters. Move an orange point ten times further up and
 # the line stays where it is.
@@ -226,8 +227,10 @@ coverage = pd.DataFrame(covered).mean()
 coverage.round(2).to_frame("share of 95% intervals that cover the truth").T
 
 # %% [markdown]
-# The interval from the tail rows misses about one time in seven instead of one in twenty. The
-# two-step interval is close to its promise.
+# The two slopes are almost the same, and equally noisy. What differs is the error that they report.
+# The tail rows show the spread within the tail, but not the chance in where the tail begins; the
+# spread of $z$ holds both. So the interval from the tail rows misses about one time in seven
+# instead of one in twenty. The two-step interval is close to its promise.
 #
 # Least squares has one weakness left: it listens most to the rows with the largest losses, which
 # are also the noisiest. The joint score FZ0, $z/e - 1 + \log e$, measures errors relative to the
@@ -235,7 +238,8 @@ coverage.round(2).to_frame("share of 95% intervals that cover the truth").T
 #
 # $$e_i = q_i + x_i^\top\gamma,$$
 #
-# and choose $\gamma$ to minimise FZ0. This model is known as **QR+CTE**, and it is the default of
+# keep the fitted quantile line fixed, and choose only $\gamma$ to minimise FZ0. This is **QR+CTE**,
+# quantile regression plus conditional tail expectation. It is the default of
 # `tr.ShortfallRegression`. If the excess comes out negative for some customer, the library reports
 # ES equal to VaR. A third option, `method="joint"`, lets FZ0 choose both lines.
 
@@ -278,8 +282,9 @@ typical = pd.DataFrame({"age": 25, "gender": "female", "log_km": 8.5, "urban": u
 by_urban = ev.calibration_table(new.y, q[:, 4], 0.9, by=new.X["urban"], bins=10)
 
 fig, (left, right) = plt.subplots(1, 2)
-tr.plots.fan(left, urban, qr_cte.predict(typical), levels)
-left.plot(urban, drivers.quantile(0.9, typical), "k--", lw=1.2, label="truth at 0.9")
+left.plot(urban, qr_cte.predict(typical), color="0.8", lw=1, label=["other levels"] + [None] * 8)
+left.plot(urban, qr_cte.predict(typical)[:, 4], color="C0", lw=2.5, label="fitted at 0.9")
+left.plot(urban, drivers.quantile(0.9, typical), "k--", label="truth at 0.9")
 left.set(
     xlabel="town driving (%)",
     ylabel="VaR of speeding (%)",

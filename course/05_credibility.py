@@ -77,7 +77,7 @@ plt.show()
 #
 # - $a$, the variance of the true means **between** fleets;
 # - $v = s^2/n$, the variance of $\bar y_j$ around its own true mean, **within** a fleet. Here $s^2$
-#   is the variance of a single year.
+#   is the variance of a single year. (Many textbooks write $v$ for our $s^2$, and $k$ for $s^2/a$.)
 #
 # We give the fleet's own experience a weight $Z$, and the collective the rest:
 #
@@ -131,7 +131,8 @@ explore(
 # %% [markdown]
 # With four years, ignoring the fleet's record altogether (an error of 15) is better than believing
 # it (20). They draw level at seven years. The mix, with $Z = 0.36$, has an error of 12, and that
-# $Z$ is the slope we saw in the first picture, up to sampling noise.
+# $Z$ is the slope we saw in the first picture, up to sampling noise. So our haulage firm pays
+# $0.36 \times 150 + 0.64 \times 100 = 118$.
 #
 # Notice that the credible estimates are *less* spread out than the truth. That is as it should be:
 # a best guess does not include the part that cannot be known. Notice also that the valley is flat,
@@ -223,8 +224,9 @@ straub.summary().round(2)
 # 1, with 100,000 claims, keeps almost all of its own.
 #
 # The collective, 1,684, is not the average of all claims, which is 1,865. It is the average of the
-# states weighted by $Z_j$. State 1 has most of the claims, but it is still only *one* example of
-# what a state can be like.
+# states weighted by $Z_j$: a state's average scatters around $\mu$ with the variance
+# $a + v_j = a/Z_j$, and the best weights are inverse to the variances. State 1 has most of the
+# claims, but it is still only *one* example of what a state can be like.
 
 # %% [markdown]
 # ## Credibility for a line
@@ -239,6 +241,9 @@ straub.summary().round(2)
 # $\beta$ the collective line:
 #
 # $$\text{credible } \beta_j = \beta + Z_j\,(\hat\beta_j - \beta), \qquad Z_j = A\,(A + V_j)^{-1}.$$
+#
+# As in our first picture, $Z_j$ is the slope of a regression of the truth on the estimate: their
+# covariance $A$, over the estimate's own variance $A + V_j$.
 
 # %%
 trend = tr.Hachemeister().fit(
@@ -257,7 +262,9 @@ for ax, (state, rows) in zip(axes, states.groupby("state")):
     )
 axes[0].set_ylabel("average claim (dollars)")
 fig.legend(*ax.get_legend_handles_labels(), ncols=3, loc="outside lower center")
-fig.suptitle("The states keep their levels, but borrow their slopes", x=0.01, ha="left")
+fig.suptitle(
+    "Large state 1 keeps its own line; small state 4 gets a flatter one", x=0.01, ha="left"
+)
 plt.show()
 
 # %% [markdown]
@@ -266,8 +273,8 @@ plt.show()
 # is known about one coefficient informs the other. In these data the expensive states also have the
 # steep trends, so the model concludes that cheap state 4 probably has a flat one.
 #
-# Whether five states can establish such a pattern is another matter. $A$ has three entries to
-# estimate, and we saw what five groups do to a single one.
+# Whether five states can establish such a pattern is another matter. $A$ has two variances and a
+# covariance to estimate, and we saw what five groups do to a single one.
 
 # %% [markdown]
 # ## Does it help?

@@ -141,6 +141,10 @@ full.credible_coef_.round(2).T
 # and falls by a further 1.1 points for each point that the market loses. For utilities (`Utils`)
 # that slope is only 0.7.
 #
+# Each $Z_j$ is now a 4 by 4 matrix. We sum it up by the mean of its diagonal, which runs from 0
+# (collective only) to 1 (own experience only). As with Hachemeister's state 4, a credible value
+# need not lie between the other two.
+#
 # > **Predict.** The picture shows each industry's measures if the market falls 10%, from the last
 # > five years alone. As you move $\tau$ further into the tail, do the industries' own estimates
 # > agree more or less? And the credible ones?
@@ -171,8 +175,9 @@ explore(
 
 # %% [markdown]
 # The further out, the noisier the own estimates are, and the less they are believed. For the 5%
-# VaR, 60 months earn a credibility of about 0.3; all 819 months would earn about 0.7. The four
-# measures differ less than they should, because three points cannot show the shape of a tail.
+# VaR, 60 months earn a credibility of about 0.3; all 819 months would earn about 0.7. The deeper
+# measures even come out milder than VaR at times, which no distribution allows. These are lesson
+# 4's crossings: three points cannot show the shape of a tail.
 
 # %% [markdown]
 # ## Is it really a 5% VaR?
@@ -231,7 +236,7 @@ plt.show()
 # A 5% line has to run *under* the cloud. A line through the origin can only turn, and whatever it
 # gains on the right it loses on the left.
 #
-# In lesson 4, it was the intercept's slope condition that made a share $\tau$ of the points lie
+# In lesson 4, it was the derivative in the intercept that made a share $\tau$ of the points lie
 # below the line. Without an intercept, the only condition left is
 # $\sum_i x_i\,(1\{y_i \le q_i\} - \tau) = 0$. Factor returns are positive and negative about
 # equally often, so this sum nearly cancels whatever the share is. The fit has no reason to care
@@ -276,10 +281,11 @@ def draw_outlier(fig, outlier):
 explore(draw_outlier, outlier=slider("that month (%)", outliers, start=-100))
 
 # %% [markdown]
-# The three measures built from quantiles move a little, when the month crosses their lines, and
-# then ignore it. The industry's own ES follows the outlier without limit. And the damage spreads:
-# the outlier inflates the pooled $V_j$, so that nobody's record is believed any more, and it drags
-# down the collective. Industries that had nothing to do with it move almost as far as `Other` does.
+# VaR hardly moves at all. The other two measures built from quantiles move a little, when the month
+# crosses their lines, and then ignore it. ES is different: the industry's own estimate follows the
+# outlier without limit. Credibility damps that, but spreads the damage: the outlier inflates the
+# pooled $V_j$, so that nobody's record is believed any more, and it drags down the collective.
+# Industries that had nothing to do with it move almost as far as `Other` does.
 #
 # This is the case for the tail median and the average of tail quantiles. They look deeper into the
 # tail than VaR, and still shrug off a bad record. It is also the case against them, for if the

@@ -117,25 +117,26 @@ def show_fan(ax, q_grid, title):
     ax.set(xlabel="today's maximum (°C)", ylabel="tomorrow's (°C)", ylim=(6, 46), title=title)
 
 
-fig, ax = plt.subplots()
-show_fan(
-    ax, lines.predict(grid), "After a hot day the cloud splits in two, and lines cannot follow"
-)
-ax.legend()
+fig, (left, right) = plt.subplots(1, 2, width_ratios=[5, 2], sharey=True)
+show_fan(left, lines.predict(grid), "Lines fan out without end")
+left.legend()
+right.hist(tomorrow[today[:, 0] > 33], np.arange(14, 46, 2), orientation="horizontal", color="0.6")
+right.set(xlabel="days, in all ten years", title="After a day above 33 °C")
 plt.show()
 
 # %% [markdown]
 # After a mild day comes a mild day. After a very hot one, either the heat holds or a cool change
-# sweeps in from the sea and the temperature drops by fifteen degrees. The lines put their middle
-# quantiles where few days are, and promise a 95% quantile above anything that Melbourne has seen.
+# sweeps in from the sea and the temperature drops by fifteen degrees. Lines cannot change shape
+# like that. They promise a 95% quantile above anything in these ten years, and on cold days, where
+# they converge, they cross.
 
 # %% [markdown]
 # ## A network
 #
 # A network is a regression on **features** that it builds for itself. One *layer* takes several
 # linear functions of its inputs and bends each with a fixed curve, here $\tanh$. A second layer
-# does the same with the results. A last linear layer, the **head**, turns the features into our 19
-# quantiles:
+# does the same with the results. These layers are the network's **body**. A last linear layer, the
+# **head**, turns the features into our 19 quantiles:
 #
 # $$h_1 = \tanh(W_1 x + b_1), \qquad h_2 = \tanh(W_2 h_1 + b_2), \qquad q = W_3 h_2 + b_3 .$$
 #
@@ -143,8 +144,11 @@ plt.show()
 # That is enough to memorise noise, so we hold back part of the training data as a **validation
 # set**, and keep the weights that did best on it. This is **early stopping**.
 #
-# The loop is the one above. *Adam* is gradient descent with a learning rate that adapts to each
-# weight.
+# The code is the loop above, in torch's own words. `nn.Linear(1, 64)` is $Wx + b$ with 64 outputs,
+# and `nn.Sequential` chains layers. An *optimiser* takes the steps for us: its `zero_grad()` is our
+# `line.grad = None`, and its `step()` is our `line -= ...`. We use Adam, which adapts the learning
+# rate to each weight. Finally, `.detach()` makes a tensor forget its history, so that NumPy can
+# take the numbers.
 
 
 # %%
@@ -218,15 +222,18 @@ plt.show()
 #
 # $$(\tau' - \tau)\,(q - q') > 0,$$
 #
-# *whatever $y$ turns out to be*. Sorting never hurts. What it cannot do is repair the model, whose
-# coefficients and derivatives still describe the tangled curves.
+# *whatever $y$ turns out to be*. A single level can get worse, but the sum over the levels never
+# does. What it cannot do is repair the model, whose coefficients and derivatives still describe the
+# tangled curves.
 
 # %% [markdown]
 # ### 2. Constrain
 #
-# For a linear model, "in order" is a set of linear constraints, which the linear program can take
-# on board. This is the method of Bondell, Reich and Wang. To let it bend, we make it linear in a
-# few **splines**: fixed, overlapping bumps along the temperature axis.
+# For a linear model we can fit all levels in one linear program, and require
+# $x^\top\beta_j \le x^\top\beta_{j+1}$ for neighbouring levels throughout the range of the training
+# data. Outside that range nothing is promised. This is the method of Bondell, Reich and Wang. To
+# let it bend, we make it linear in a few **splines**: fixed, overlapping bumps along the
+# temperature axis.
 
 # %%
 from sklearn.pipeline import make_pipeline
@@ -262,7 +269,7 @@ constrained = make_pipeline(
 
 
 # %%
-class OrderedHead(nn.Module):  # a Module is a function that owns weights
+class OrderedHead(nn.Module):  # a Module owns weights; calling it runs `forward`
     def __init__(self, width, count):
         super().__init__()
         self.linear = nn.Linear(width, count)
@@ -280,7 +287,8 @@ print("crossings:", ev.crossings(predict(ordered, grid), levels).to_numpy().sum(
 # That is all there is to it, and now we can hand over to the library. Its networks do what we did,
 # with a few comforts. They scale the data, start from the best constant forecast, and learn from
 # small random *batches* of rows; one pass through all rows is an *epoch*. They also average several
-# networks, the `n_members`, since each run ends somewhere slightly different.
+# networks, the `n_members`, since each run ends somewhere slightly different. Our ordered head is
+# called `"additive"` there.
 
 # %%
 with_head = tr.DeepQuantileRegression(levels, head="additive", random_state=0).fit(X_train, y_train)
@@ -430,8 +438,8 @@ quiz("07")
 #
 # - torch differentiates any computation, so any consistent score can train any model.
 # - Scale the data, hold some back, and stop when the validation loss stops falling.
-# - Sorting never raises the pinball loss. Constraints, a monotone input and an ordered head prevent
-#   crossings from the start.
+# - Sorting never raises the pinball loss, summed over the levels. Constraints, a monotone input and
+#   an ordered head prevent crossings from the start.
 # - Order makes a forecast coherent. It seldom makes it much more accurate.
 #
 # **Sources.** The ordered heads are from Fissler, Merz and Wüthrich (2023), section 3.3. Through it

@@ -68,11 +68,12 @@ broken
 #
 # $$q_j = q_{j-1} + \delta_j, \qquad e_j = \max(q_j,\ e_{j-1}) + \gamma_j, \qquad \delta_j, \gamma_j > 0 .$$
 #
-# At the first level there is no ES before, so $e_1 = q_1 + \gamma_1$. The proof is the formula
-# itself: $e_j$ exceeds the larger of two numbers, so it exceeds both.
+# At the first level $q_1$ is a free output, and there is no ES before, so $e_1 = q_1 + \gamma_1$.
+# The proof is the formula itself: $e_j$ exceeds the larger of two numbers, so it exceeds both.
 #
-# Does this rule out any honest answer? No. True values meet the three conditions, so each true ES
-# is at least that maximum, and some step reaches it. Here are the steps for a lognormal loss.
+# Does this rule out any honest answer? Not for a continuous loss: each true ES lies above that
+# maximum, and some step reaches it. A tie would need a step of zero, which the network can only
+# approach. Here are the steps for a lognormal loss.
 
 # %%
 law = stats.lognorm(0.6)
@@ -223,8 +224,9 @@ crossed.groupby(level=0, sort=False).sum()
 # %% [markdown]
 # The networks have none, by construction. Next the scores. We show how far each model's mean score
 # lies above that of the truth. QR+CTE predicts a negative ES for a few drivers, where FZ0 is not
-# defined, so for everybody we continue its logarithm with a parabola below an ES of 1. The score
-# stays consistent.
+# defined. But lesson 2 allowed any increasing, concave $h$ in place of its logarithm. So we score
+# all models with the logarithm for an ES above 1, and below that with the parabola that joins it
+# smoothly.
 
 
 # %%
@@ -270,10 +272,13 @@ plt.show()
 # ## Where does one driver stand?
 #
 # An ordered set of quantiles is a distribution, so we can read it backwards: given what a driver
-# did, at which level do they lie? `predict_level` interpolates between the nine quantiles.
+# did, at which level do they lie? We call that level the driver's **place**. `predict_level`
+# interpolates between the nine quantiles. Beyond the last it assumes an exponential tail, and below
+# the first it can only say "0.5 or less".
 #
-# The estimates are uncertain too, which the paper leaves open. We use lesson 1's bootstrap: train
-# the network again on reweighted data, several times, and see how far its answers scatter.
+# The estimates are uncertain too, which the paper leaves open. We use lesson 1's bootstrap, with
+# random weights on the rows in place of resampling: train the network again several times, and see
+# how far its answers scatter.
 
 # %%
 chosen = new.X[new.y.between(17.5, 18.5)].sort_values("urban")

@@ -108,7 +108,7 @@ def as_level(tau: ArrayLike) -> float:
 
 def as_levels(tau: ArrayLike, increasing: bool = False) -> Floats:
     """Return one level, or a sequence of them, as a vector."""
-    levels = np.atleast_1d(as_probabilities(tau))
+    levels = np.atleast_1d(as_probabilities(tau)).copy()  # a strided view would be compiled anew
     if levels.ndim > 1:
         raise ValueError(f"tau must be a level or a flat sequence, but has shape {levels.shape}.")
     if increasing and (np.diff(levels) <= 0).any():

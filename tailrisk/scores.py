@@ -199,6 +199,76 @@ def continued_log(floor: float) -> tuple[Function, Function]:
     return value, lambda x: (1 - (x / floor - 1).clip(max=0)) / x.clip(min=floor)
 
 
+def triplet(
+    y: Array,
+    lower_es: Array,
+    q: Array,
+    upper_es: Array,
+    tau: Array,
+    *,
+    form: str = "upper+mean",
+    b_lower: float = 2.0,
+    b_upper: float = 0.0,
+    b_mean: float = 0.0,
+    w_lower: float = 1.0,
+    w_upper: float = 1.0,
+    w_mean: float = 1.0,
+    w_pinball: float = 0.0,
+) -> Array:
+    """The scores that elicit (lower ES, quantile, upper ES) of a positive y.
+
+    Each adds `w_pinball` times the pinball loss to two of three parts of the shape
+
+        w [phi(y) - phi(e) - phi'(e) (z - e)]
+
+    with `bregman`'s phi of power b. In the part "lower" or "upper", e is that ES and z its
+    `shortfall_target`. In the part "mean", e = tau lower_es + (1 - tau) upper_es and z = y. The
+    `form` names the two: "lower+upper", "upper+mean" or "lower+mean". Consistency needs
+    b_lower > 1 and b_upper < 1. The score is never negative, and the default has no unit.
+    Source: Fissler, Merz and Wüthrich (2023), equations 2.14, 2.15 and 2.16 in that order, and 3.15.
+
+    >>> triplet([2, 10], 2, 2, 2, tau=0.75).round(3)
+    array([ 0.   , 33.562])
+    """
+    xp, y, lower_es, q, upper_es, tau = _arrays(
+        y, lower_es=lower_es, q=q, upper_es=upper_es, tau=tau
+    )
+    check_choice(form, "form", ("lower+upper", "upper+mean", "lower+mean"))
+    parts = {"lower": (b_lower, w_lower), "upper": (b_upper, w_upper), "mean": (b_mean, w_mean)}
+    if not 0 <= w_pinball < math.inf:
+        raise ValueError(
+            f"w_pinball must be zero or more, not {w_pinball}: it would reward a wrong q."
+        )
+    for name, values in [("y", y), ("lower_es", lower_es), ("upper_es", upper_es)]:
+        if xp.any(values <= 0):
+            raise ValueError(
+                f"{name} must be positive. Score the positive claims, and model the zeros apart."
+            )
+    score = w_pinball * _pinball(xp, y - q, tau) if w_pinball else 0
+    for part in form.split("+"):
+        b, weight = parts[part]
+        _check_part(part, b, weight)
+        if part == "mean":
+            e, z = tau * lower_es + (1 - tau) * upper_es, y
+        else:
+            e, z = lower_es if part == "lower" else upper_es, _target(y, q, tau, part)
+        score = score + weight * (_phi(xp, y, b) - _phi(xp, e, b) - _phi_slope(xp, e, b) * (z - e))
+    return score
+
+
+def _check_part(part: str, b: float, weight: float) -> None:
+    if not (math.isfinite(b) and 0 < weight < math.inf):
+        raise ValueError(
+            f"b_{part} must be finite and w_{part} positive, or nothing pins that part down."
+        )
+    if (part == "lower" and b <= 1) or (part == "upper" and b >= 1):
+        need, slope = ("above", "positive") if part == "lower" else ("below", "negative")
+        raise ValueError(
+            f"b_{part} must be {need} 1, not {b:g}. Only then is the slope of phi {slope} everywhere; "
+            "otherwise a wrong quantile can score better than the true one."
+        )
+
+
 def weighted_crps(y: Array, q: Array, tau: Array, weight: str | Function = "uniform") -> Array:
     """The quantile-weighted CRPS, one score for a whole row of quantile forecasts.
 

@@ -13,6 +13,9 @@ ESTIMATORS = [
     tr.DeepQuantileRegression(0.5, **QUICK),
     tr.MonotoneQuantileNetwork(0.5, **QUICK),
     tr.NonCrossingDualNetwork(0.5, **QUICK),
+    tr.CompositeTripletRegression(0.5, **QUICK),
+    tr.networks.DeepGammaRegression(0.5, **QUICK),
+    tr.networks.GammaGLM(0.5),
 ]
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import tailrisk as tr
 
-SIMULATORS = [tr.datasets.simulate_telematics]
+SIMULATORS = [tr.datasets.simulate_telematics, tr.datasets.simulate_accidents]
 
 
 @pytest.mark.parametrize("simulate", SIMULATORS)

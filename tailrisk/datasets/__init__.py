@@ -19,7 +19,7 @@ from tailrisk.datasets.downloads import (
     fetch_industries,
     fetch_injury_claims,
 )
-from tailrisk.datasets.simulated import simulate_telematics
+from tailrisk.datasets.simulated import simulate_accidents, simulate_telematics
 
 __all__ = [
     "fetch_factors",
@@ -37,5 +37,6 @@ __all__ = [
     "load_sp500",
     "load_speeds",
     "log_returns",
+    "simulate_accidents",
     "simulate_telematics",
 ]

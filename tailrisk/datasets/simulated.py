@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import betainc, betaincinv, expit
+from scipy.special import betainc, betaincinv, expit, ndtr, ndtri
 
 from tailrisk._checks import Floats, Tail, as_levels, check_count, tail_sign
 
@@ -100,6 +100,92 @@ class _Speeding:
         return (
             100 * self.a / (self.a + self.b) * betainc(self.a + 1, self.b, self.quantile(u) / 100)
         )
+
+
+SECTORS = {
+    "office": 0.0,
+    "retail": 0.1,
+    "health": 0.25,
+    "factory": 0.6,
+    "transport": 0.85,
+    "building": 1.05,
+}
+INJURIES = {
+    "bruise": -0.6,
+    "cut": -0.4,
+    "sprain": 0.0,
+    "burn": 0.2,
+    "dislocation": 0.7,
+    "fracture": 1.1,
+}
+BODY_PARTS = {"hand": -0.3, "foot": -0.15, "arm": 0.0, "back": 0.1, "head": 0.2, "knee": 0.45}
+
+
+def simulate_accidents(n: int = 50_000, random_state: Any = None) -> Simulation:
+    """Simulated medical costs of accident claims, whose body and tail have different drivers.
+
+    A stand-in for the private data of Fissler, Merz and Wüthrich (2023), with their kinds of
+    covariates; the effects are our invention. The log claim is normal up to its 90% quantile, with
+    a mean set by `injury`, `body_part`, `leisure`, reporting `delay` and `quarter`. Beyond that
+    quantile it has another spread, set by `sector` and `age`, which touch nothing else.
+
+    >>> claims = simulate_accidents(random_state=0)
+    >>> claims.X.shape, round(float(np.mean(claims.y <= claims.quantile(0.9))), 2)
+    ((50000, 7), 0.9)
+    """
+    check_count(n, "n")
+    rng = np.random.default_rng(random_state)
+    X = pd.DataFrame(
+        {
+            "sector": rng.choice(list(SECTORS), n, p=[0.25, 0.2, 0.15, 0.15, 0.1, 0.15]),
+            "injury": rng.choice(list(INJURIES), n, p=[0.3, 0.2, 0.25, 0.05, 0.05, 0.15]),
+            "body_part": rng.choice(list(BODY_PARTS), n),
+            "leisure": (rng.uniform(size=n) < 0.6).astype(int),
+            "age": rng.integers(18, 66, n),
+            "delay": rng.geometric(0.1, n) - 1,
+            "quarter": rng.integers(1, 5, n),
+        }
+    )
+    return _draw(X, _Claims, "claim", rng)
+
+
+class _Claims:
+    splice, spread = ndtri(0.9), 0.9
+
+    def __init__(self, X: pd.DataFrame) -> None:
+        sector, injury, part = (
+            X[name].map(effects).to_numpy(float)
+            for name, effects in [
+                ("sector", SECTORS),
+                ("injury", INJURIES),
+                ("body_part", BODY_PARTS),
+            ]
+        )
+        skiing = (X["leisure"] * (X["quarter"] == 1)).to_numpy(float)
+        self.centre = (
+            6.3
+            + injury
+            + part * (1 + injury / 2)
+            + 0.3 * skiing
+            + 0.3 * np.tanh(X["delay"].to_numpy() / 15)
+        )
+        self.tail_spread = 0.45 + sector + 0.4 * expit((X["age"].to_numpy() - 48) / 5)
+
+    def quantile(self, u: Any) -> Floats:
+        z = ndtri(u)
+        return np.exp(
+            self.centre
+            + self.spread * np.minimum(z, self.splice)
+            + self.tail_spread * np.maximum(z - self.splice, 0)
+        )
+
+    def area(self, u: float) -> Floats:
+        z, s, t = ndtri(u), self.spread, self.tail_spread
+        body = np.exp(s**2 / 2) * ndtr(min(z, self.splice) - s)
+        tail = np.exp((s - t) * self.splice + t**2 / 2) * (
+            ndtr(max(z, self.splice) - t) - ndtr(self.splice - t)
+        )
+        return np.exp(self.centre) * (body + tail)
 
 
 def _draw(X: pd.DataFrame, law: Callable[[pd.DataFrame], Law], name: str, rng: Any) -> Simulation:

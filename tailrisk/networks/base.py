@@ -27,8 +27,8 @@ class NetworkModel(TailEstimator):
     - `hidden`: the widths of the hidden layers.
     - `n_members`: how many networks to train and average, each with its own validation rows.
     - `validation_fraction`: the share of the rows that decides when to stop.
-    - `learning_rate`, `batch_size`, `max_epochs`, `patience`: see `training.train`. A batch size of
-      None gives 16 batches an epoch, but at least 32 rows and at most 1,024.
+    - `learning_rate`, `batch_size`, `max_epochs`, `patience`, `tolerance`: see `training.train`. A
+      batch size of None gives 16 batches an epoch, but at least 32 rows and at most 1,024.
     - `random_state`: the same value gives the same fit. `n_jobs` trains members in parallel.
     - `device`: where to train, such as "cuda". Prediction runs on the CPU.
 
@@ -45,6 +45,7 @@ class NetworkModel(TailEstimator):
     batch_size: int | None = None
     max_epochs: int = 300
     patience: int = 4
+    tolerance: float = 0.005
     random_state: Any = None
     n_jobs: int | None = None
     device: str = "cpu"
@@ -152,6 +153,7 @@ class NetworkModel(TailEstimator):
                 batch_size=self.batch_size or int(np.clip(np.ceil(len(learning.y) / 16), 32, 1024)),
                 max_epochs=self.max_epochs,
                 patience=self.patience,
+                tolerance=self.tolerance,
             )
         return network.cpu().double().eval(), history
 
@@ -178,6 +180,10 @@ class NetworkModel(TailEstimator):
             )
         for width in self.hidden:
             check_count(width, "Each width in hidden")
+        if not 0 <= as_floats(self.tolerance, "tolerance") < 1:
+            raise ValueError(
+                f"tolerance must be a small share, such as 0.005, not {self.tolerance}."
+            )
         for name in ("validation_fraction", "learning_rate"):
             if not 0 < as_floats(getattr(self, name), name) < 1:
                 raise ValueError(f"{name} must lie between 0 and 1, not {getattr(self, name)}.")

@@ -10,8 +10,6 @@ from torch import Tensor, nn
 from tailrisk._checks import warn
 from tailrisk._progress import progress
 
-TOLERANCE = 0.005
-
 
 class Rows(NamedTuple):
     """Scaled training data."""
@@ -35,13 +33,14 @@ def train(
     batch_size: int,
     max_epochs: int,
     patience: int,
+    tolerance: float = 0.0,
 ) -> tuple[nn.Module, list[tuple[float, float]]]:
     """Minimise the weighted mean of `loss` by Adam on mini-batches, and stop before overfitting.
 
     We judge a moving average of the weights, which irons out the noise of the last batches.
-    Training stops when `patience` epochs have added less than 0.5% to its gain on the validation
-    rows. Returns it as it was at its best, and each epoch's training and validation loss; epoch 0
-    is the start.
+    Training stops when `patience` epochs have added less than the share `tolerance` to its gain on
+    the validation rows. Returns it as it was at its best, and each epoch's training and validation
+    loss; epoch 0 is the start.
     """
 
     def mean_loss(model: nn.Module, rows: Rows) -> Tensor:
@@ -74,7 +73,7 @@ def train(
             best_epoch = epoch
             best.load_state_dict(average.state_dict())
         lowest = history[best_epoch][1]
-        if lowest < mark - TOLERANCE * (history[0][1] - lowest):
+        if lowest < mark - tolerance * (history[0][1] - lowest):
             mark, mark_epoch = lowest, epoch
         elif epoch - mark_epoch >= patience:
             break

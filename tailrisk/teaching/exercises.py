@@ -55,7 +55,10 @@ def judge(exercise: Exercise, answer: Any) -> Verdict:
     if _same(answer, exercise.right, exercise.tolerance):
         return Verdict("passed", "Passed.")
     slips = (a for a, slip in exercise.slips.items() if _same(answer, slip, exercise.tolerance))
-    advice = next(slips, "Check the form that the task asks for, or open a hint.")
+    close = _same(answer, exercise.right, 0.05)
+    advice = next(
+        slips, "That is close: give three significant digits." if close else "A hint may help."
+    )
     return Verdict("wrong", f"Not yet: you answered `{_show(answer)}`. {advice}")
 
 
@@ -135,4 +138,4 @@ def _show(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic | float):
         shown = np.array2string(np.asarray(value), precision=4, threshold=14, separator=", ")
         return " ".join(shown.split()).rstrip(".")
-    return reprlib.repr(value)
+    return getattr(value, "__name__", None) or reprlib.repr(value)

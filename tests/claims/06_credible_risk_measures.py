@@ -22,6 +22,12 @@ for key in ("var", "tcm", "qte"):
         near(spoiled[key, -100], spoiled[key, -20], 0.01)
         and near(spoiled[key, -100], spoiled[key, 0], 0.5),
     )
+says("VaR hardly moves at all", near(spoiled["var", -100], spoiled["var", 0], 0.1))
+says(
+    "milder than VaR at times",
+    fit(recent, "tcm").summary(crash)["credible"].mean()
+    > fit(recent).summary(crash)["credible"].mean(),
+)
 moves = (spoiled["cte", 0] - spoiled["cte", -100]).sort_values()
 says("almost as far as `Other` does", moves.drop("Other").max() > 0.8 * moves["Other"] > 1.5)
 says(

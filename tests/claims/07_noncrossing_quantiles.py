@@ -3,7 +3,7 @@ says(
     near(q.grad.item(), np.mean(y_train + 0.01 <= 25) - 0.9, 1e-6) and q.grad.item() < 0,
 )
 says("arrives at the line of lesson 4", near(path[-1], [exact.intercept_, exact.coef_[0]], 0.02))
-says("above anything that Melbourne has seen", on_grid["lines"][-1, -1] > temperature.max() + 5)
+says("above anything in these ten years", on_grid["lines"][-1, -1] > temperature.max() + 5)
 says("about 5,500 of them", near(sum(w.numel() for w in free.parameters()), 5500, 50))
 says(
     "the loss on other days rises",

@@ -56,7 +56,7 @@ EXERCISES = [
         slips={
             "That is the median, which absolute error elicits. Divide each error by y.": 1.0,
             "That is the mean, which squared error elicits.": np.exp(0.32),
-            "That is the lowest score. Report the forecast that reaches it.": 0.576,
+            "That is either the lowest score itself, or the edge of the lesson's `grid`. Report the forecast, from a grid that starts at 0.1.": 0.585,
         },
         hints=[
             "Try `grid = np.linspace(0.1, 3, 300)` and compute the mean score for each x in it.",
@@ -86,10 +86,10 @@ QUIZ = [
     Question(
         "The 95% VaR forecast was 10. Which outcome has the larger pinball loss?",
         {
-            "A loss of 0": "Ten too high, at 0.05 each, costs 0.5. The other costs 0.95.",
-            "A loss of 11": "One too low costs 0.95, while ten too high cost only 0.5.",
+            "A claim of 0": "Ten too high, at 0.05 each, costs 0.5. The other costs 0.95.",
+            "A claim of 11": "One too low costs 0.95, while ten too high cost only 0.5.",
         },
-        right="A loss of 11",
+        right="A claim of 11",
     ),
     Question(
         "A colleague ranks ES forecasts by squared error on the days when each model's own VaR was exceeded. What is wrong?",

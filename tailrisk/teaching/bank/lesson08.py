@@ -114,7 +114,7 @@ QUIZ = [
         right="Nothing yet",
     ),
     Question(
-        "Under a well-calibrated model, what share of young men should have a place above 0.95?",
+        "If the model's quantiles are right for every kind of driver, what share of young men should have a place above 0.95?",
         {
             "More than 5%, since they speed more": "Their quantiles are higher for just that reason.",
             "5%": "The place is relative to drivers with the same covariates, so it is uniform in every such group.",

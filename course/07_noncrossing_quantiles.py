@@ -31,6 +31,7 @@ from tailrisk.teaching import check, explore, quiz, slider, use_course_style
 
 use_course_style()
 torch.manual_seed(7)
+torch.set_num_threads(1)  # small networks run best on one core
 
 temperature = tr.datasets.load_melbourne().to_numpy()
 today, tomorrow = temperature[:-1, None], temperature[1:]

@@ -355,9 +355,9 @@ plt.show()
 # The paper finds that the penalty also improves the score. Here it does not, and with `step=5` it
 # does: try it. Look at the intervals, too. A gain of 2% over plain quantile regression, on 153
 # days, is well within luck. And these are the days on which a model with memory should shine. The
-# [replication](replications/szendrei.ipynb) tries twenty years, and finds that the gain is the
-# exception. With one year of data, trust the penalty to give you order. Do not count on a memory of
-# 19 separate persistences to give you accuracy.
+# [replication](replications/szendrei.ipynb) tries twenty years of the FTSE with monthly refits, and
+# finds a gain in only two. With one year of data, trust the penalty to give you order. Do not count
+# on a memory of 19 separate persistences to give you accuracy.
 
 # %% [markdown]
 # ## Exercises

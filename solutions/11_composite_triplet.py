@@ -101,6 +101,7 @@ start = five_parts(
 )
 
 torch.manual_seed(0)
+torch.set_num_threads(1)
 head = tr.networks.heads.AdditiveHead(16, start, log_link=True)
 network = nn.Sequential(nn.Linear(x.shape[1], 16), nn.Tanh(), head)
 optimiser = torch.optim.Adam(network.parameters(), lr=0.01)

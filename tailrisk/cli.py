@@ -7,6 +7,11 @@ from pathlib import Path
 
 from tailrisk import __version__
 
+RUNS_CODE = (
+    "Grading runs the code in the notebooks, with your rights. "
+    "Grade only work that you trust, or use a throwaway machine."
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
@@ -41,20 +46,105 @@ def _parser() -> argparse.ArgumentParser:
     lab.add_argument("--port", type=int, help="default: the first free one from 8888")
     lab.add_argument("--no-browser", action="store_true", help="only print the address")
     lab.set_defaults(run=_lab)
+
+    grade = commands.add_parser(
+        "grade", help="run notebooks and count the exercises passed", description=RUNS_CODE
+    )
+    grade.add_argument(
+        "folders",
+        type=Path,
+        nargs="+",
+        metavar="DIR",
+        help="a copy of the course, or a folder of copies",
+    )
+    grade.add_argument(
+        "--csv", type=Path, metavar="FILE", help="also write the table to this new file"
+    )
+    grade.add_argument(
+        "--timeout",
+        type=_positive,
+        default=600,
+        metavar="SECONDS",
+        help="for each notebook; default: 600",
+    )
+    grade.set_defaults(run=_grade)
+
+    export = commands.add_parser("export", help="run the course and write it as HTML pages")
+    export.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    export.add_argument(
+        "--replications", action="store_true", help="include them; they download data"
+    )
+    export.set_defaults(run=_export)
+
+    for command in (new, export):
+        command.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    for command in (grade, export):
+        command.add_argument(
+            "--lessons", nargs="+", default=[], metavar="NN", help="only these, such as 01 02"
+        )
+        command.add_argument(
+            "--jobs", type=_positive, default=1, metavar="N", help="notebooks to run at once"
+        )
     return parser
 
 
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
+    return int(text)
+
+
 def _new(args: argparse.Namespace) -> int:
-    _copy(args.folder, solutions=True)
+    if args.no_solutions and (args.folder / "solutions").exists():
+        raise ValueError(
+            f"{args.folder} already holds solutions. Name a new folder for the handout."
+        )
+    _copy(args.folder, solutions=not args.no_solutions)
     return 0
 
 
 def _lab(args: argparse.Namespace) -> int:
+    from tailrisk.teaching.course import lessons
     from tailrisk.teaching.lab import run_lab
 
-    _copy(args.folder, solutions=True)
+    # A copy that was handed out without solutions stays that way.
+    handout = (
+        any((args.folder / name).exists() for name in lessons())
+        and not (args.folder / "solutions").exists()
+    )
+    _copy(args.folder, solutions=not handout)
     print("Starting JupyterLab. Press Ctrl+C twice to stop it.", flush=True)
     return run_lab(args.folder, args.port, browser=not args.no_browser)
+
+
+def _grade(args: argparse.Namespace) -> int:
+    from tailrisk.teaching.grading import grade, write_csv
+
+    if args.csv and (args.csv.exists() or not args.csv.parent.is_dir()):
+        raise ValueError(f"{args.csv} exists already, or its folder does not. Name a new file.")
+    print(RUNS_CODE, file=sys.stderr, flush=True)
+    table = grade(args.folders, args.lessons, args.timeout, args.jobs)
+    if args.csv:
+        write_csv(table, args.csv)
+    for _, rows in table.groupby("folder", sort=False):
+        print(f"\n{rows['learner'].iloc[0]}: {rows['passed'].sum()} of {rows['of'].sum()} passed")
+        for row in rows.itertuples():
+            notes = [
+                row.problem,
+                f"open: {row.open}" if row.open and row.problem != "missing" else "",
+            ]
+            print(
+                f"  {row.lesson:<26} {row.passed} of {row.of}  {'; '.join(filter(None, notes))}".rstrip()
+            )
+    return 0
+
+
+def _export(args: argparse.Namespace) -> int:
+    from tailrisk.teaching.export import export
+
+    pages = export(args.folder, args.lessons, not args.no_solutions, args.replications, args.jobs)
+    print(f"{len(pages)} pages written. Open {pages[-1].resolve()}")
+    return 0
 
 
 def _copy(folder: Path, solutions: bool) -> None:
@@ -64,6 +154,4 @@ def _copy(folder: Path, solutions: bool) -> None:
         raise ValueError(f"{folder} is a file. Name a folder for the course.")
     written = len(write_copy(folder, solutions))
     kept = len(sources(solutions)) - written
-    print(
-        f"The course is in {folder.resolve()}: {written} notebooks written, {kept} left as they are."
-    )
+    print(f"The course is in {folder.resolve()}: {written} notebooks written, {kept} kept.")

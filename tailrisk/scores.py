@@ -264,7 +264,8 @@ def _check_part(part: str, b: float, weight: float) -> None:
     if (part == "lower" and b <= 1) or (part == "upper" and b >= 1):
         need, slope = ("above", "positive") if part == "lower" else ("below", "negative")
         raise ValueError(
-            f"b_{part} must be {need} 1, not {b:g}. Only then is the slope of phi {slope} everywhere; "
+            f"b_{part} must be {need} 1, not {b:g}. Only then is the slope of phi {slope} "
+            "everywhere; "
             "otherwise a wrong quantile can score better than the true one."
         )
 

@@ -86,3 +86,27 @@ def test_the_server_wants_its_token_and_leaves_the_users_settings_alone(lab):
         direct.open(f"{lab.url}/api/contents")
     assert "00_welcome" in direct.open(f"{lab.url}/?token={lab.token}").url
     assert [p.read_text() for p in (lab.home / ".jupyter").iterdir()] == [CARELESS_SETTINGS]
+
+
+def test_a_quiz_and_an_exercise_answer_back(browser, lab):
+    page = run_all(browser, lab, "00_welcome")
+    expect(page.get_by_text("Not quite.").first).to_be_hidden()
+    page.get_by_text("About 380").click()
+    expect(page.get_by_text("That is how many should cost")).to_be_visible()
+
+    cell = page.locator(".jp-CodeCell", has_text="def share_above")
+    cell.get_by_text("Hint 1").click()
+    expect(cell.get_by_text("is an array of True and False")).to_be_visible()
+    expect(cell.get_by_text("What is their mean?")).to_be_hidden()
+    for function, reply in [("sum", "Divide by the number of losses"), ("mean", "Passed")]:
+        answer = f"def share_above(y, limit): return np.{function}(y > limit)\ncheck('00-exceedances', share_above)"
+        cell.locator(".cm-content").fill(answer)
+        page.keyboard.press("Control+Enter")
+        expect(cell.locator(".jp-OutputArea")).to_contain_text(reply, timeout=PATIENCE)
+    page.close()
+
+
+def test_dragging_the_penalty_changes_the_fan(browser, lab):
+    page = run_all(browser, lab, "10_crossing_penalty")
+    assert drag_changes_the_picture(page, "penalty λ")
+    page.close()

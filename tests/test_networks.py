@@ -96,7 +96,9 @@ def test_a_response_that_is_mostly_zero(make):
 def test_the_same_seed_gives_the_same_fit_in_any_unit_without_side_effects(make):
     X, y = DRIVERS.X[:600], DRIVERS.y[:600]
     state, numpy_state = torch.get_rng_state(), np.random.get_state()[1].copy()  # noqa: NPY002
+    threads = torch.get_num_threads()
     first = quick(make).fit(X, y)
+    assert torch.get_num_threads() == threads
     assert torch.equal(state, torch.get_rng_state())
     assert_array_equal(numpy_state, np.random.get_state()[1])  # noqa: NPY002
     assert_array_equal(

@@ -49,7 +49,8 @@ def solve_cma(problem: Problem, start: Floats, rng: np.random.Generator, max_ite
             break
     if "maxiter" in search.stop():
         warn(
-            f"CMA-ES had not converged after max_iter={max_iter} generations. Raise it, or use 'auto'."
+            f"CMA-ES had not converged after max_iter={max_iter} generations. Raise it, or use "
+            "'auto'."
         )
     return best
 

@@ -69,7 +69,8 @@ def repair(between: Floats, within: Floats, quiet: bool = False) -> Floats:
     if not quiet:
         partly = (
             "The between-group covariance was not positive semi-definite and has been repaired: in "
-            f"{negative} of {len(values)} directions the groups differ no more than noise explains, "
+            f"{negative} of {len(values)} directions the groups differ no more than noise "
+            "explains, "
             "and there they get the collective."
         )
         warn(NO_SIGNAL if negative == len(values) else partly)

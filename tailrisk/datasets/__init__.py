@@ -1,4 +1,5 @@
-"""Data: `load_*` is bundled, `fetch_*` is downloaded, and `simulate_*` has a known truth."""
+"""Data: `load_*` is bundled, `fetch_*` is downloaded, `simulate_*` has a known truth, and
+`read_table` and `prepare_*` are for your own file."""
 
 from tailrisk.datasets.bundled import (
     load_danish,
@@ -19,7 +20,9 @@ from tailrisk.datasets.downloads import (
     fetch_industries,
     fetch_injury_claims,
 )
+from tailrisk.datasets.prepare import prepare_claims, prepare_returns
 from tailrisk.datasets.simulated import simulate_accidents, simulate_telematics
+from tailrisk.datasets.tables import read_table
 
 __all__ = [
     "fetch_factors",
@@ -37,6 +40,9 @@ __all__ = [
     "load_sp500",
     "load_speeds",
     "log_returns",
+    "prepare_claims",
+    "prepare_returns",
+    "read_table",
     "simulate_accidents",
     "simulate_telematics",
 ]

@@ -96,13 +96,13 @@ def fetch_injury_claims() -> pd.DataFrame:
     """Settled Australian bodily injury claims, 1989 to 1999: the `claim` in dollars, and covariates.
 
     These are the first and the worst recorded injury, the number of injuries, whether the claimant
-    had `legal` representation, the reporting `delay` in months, and the `quarter` of the accident.
-    Columns that are known only at settlement are left out. So is the year of the accident: only
-    settled claims appear, so late years lack their large claims. Early years lack short delays.
+    had `legal` representation, and the `quarter` of the accident.
+    Columns that are known only at settlement are left out. So are the year of the accident and
+    the reporting delay: only claims settled from mid-1993 on appear, so their trends are artefacts.
     Source: de Jong and Heller (2008), through the R package CASdatasets.
 
     >>> fetch_injury_claims().shape
-    (22036, 7)
+    (22036, 6)
     """
     return _fetch("injury_claims")
 
@@ -132,7 +132,8 @@ def _fetch(key: str) -> Any:
         path = pooch.retrieve(source.url, source.sha256, name, cache, downloader=download)
     except Exception as error:
         raise OSError(
-            f"Could not download {name} ({type(error).__name__}: {error}). Get it from {source.url} "
+            f"Could not download {name} ({type(error).__name__}: {error}). Get it from "
+            f"{source.url} "
             f"and put it in {folder or cache}, or in a folder that TAILRISK_DATA names."
         ) from None
     finally:

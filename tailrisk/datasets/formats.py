@@ -9,6 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+SPECIAL_HOLIDAYS = {
+    "1999-12-31",
+    "2002-06-03",
+    "2002-06-04",
+    "2011-04-29",
+    "2012-06-04",
+    "2012-06-05",
+}
 SEVERITIES = ["not recorded", "minor", "small", "medium", "high", "severe", "fatal"]
 
 
@@ -50,7 +58,18 @@ def read_ftse(path: Path) -> pd.Series:
         )
 
     closes = _read_r(path, xts=as_series)
-    return closes[closes.diff() != 0]
+    return closes[(closes.diff() != 0) | ~closes.index.map(_may_be_holiday).to_numpy(bool)]
+
+
+def _may_be_holiday(day: pd.Timestamp) -> bool:
+    """Whether an English bank holiday can fall on `day`. The index also stood still on other days."""
+    from_easter = (day - (pd.Timestamp(day.year, 1, 1) + pd.offsets.Easter())).days
+    date = day.month, day.day
+    monday = day.day_of_week == 0 and (
+        (5, 1) <= date <= (5, 8) or (5, 25) <= date <= (5, 31) or (8, 25) <= date <= (8, 31)
+    )
+    new_year = date <= (1, 3) or (12, 25) <= date <= (12, 28)
+    return from_easter in (-2, 1) or monday or new_year or f"{day:%Y-%m-%d}" in SPECIAL_HOLIDAYS
 
 
 def read_injury_claims(path: Path) -> pd.DataFrame:
@@ -66,7 +85,6 @@ def read_injury_claims(path: Path) -> pd.DataFrame:
         "worst_injury": np.array(SEVERITIES)[ranks.max(axis=1).astype(int)],
         "injuries": raw["InjNb"].astype(int),
         "legal": raw["Legal"].astype(str).str.lower(),
-        "delay": (raw["ReportMth"] - raw["AccMth"]).astype(int),
         "quarter": pd.to_datetime(raw["AccDate"], unit="D").dt.quarter,
     }
     return pd.DataFrame(columns)

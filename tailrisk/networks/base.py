@@ -16,7 +16,7 @@ from tailrisk._covariates import Covariates
 from tailrisk._estimator import TailEstimator, response_and_weights
 from tailrisk._progress import parallel_map
 from tailrisk.networks.body import Body, Scaler
-from tailrisk.networks.training import Rows, train
+from tailrisk.networks.training import Rows, one_thread, train
 
 
 # The fields become the arguments of __init__, here and in each subclass.
@@ -140,6 +140,7 @@ class NetworkModel(TailEstimator):
             for part in (~held, held)
         )
         with (
+            one_thread(),
             torch.random.fork_rng(devices=[]),
             torch.enable_grad(),
         ):  # the user's generator is put back
@@ -165,7 +166,7 @@ class NetworkModel(TailEstimator):
         parts = zip(
             *(torch.tensor(a).split(4096) for a in (self._scaler(numbers), codes)), strict=True
         )
-        with torch.no_grad():
+        with one_thread(), torch.no_grad():
             totals = [sum(member(*part, *more) for member in members) for part in parts]
         outputs = self._origin + self._unit * (np.concatenate(totals) / len(members))
         return outputs.clip(min=0) if self._never_negative else outputs

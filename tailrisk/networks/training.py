@@ -1,7 +1,8 @@
 """The one training loop."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import torch
@@ -21,6 +22,21 @@ class Rows(NamedTuple):
 
     def take(self, index: Tensor) -> "Rows":
         return Rows(*(column.index_select(0, index.to(column.device)) for column in self))
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run torch on one thread for a while, then put the user's setting back.
+
+    These networks are too small to gain from more. And if another program takes a core, threads
+    that wait for each other make them many times slower.
+    """
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def train(

@@ -20,6 +20,11 @@ def sources(solutions: bool = True) -> dict[Path, Path]:
     return {place.with_suffix(".ipynb"): found[place] for place in visible}
 
 
+def lessons() -> list[str]:
+    """The file names of the lessons, in order."""
+    return [place.name for place in sources(solutions=False) if len(place.parts) == 1]
+
+
 def read_notebook(source: Path, solutions: bool = True) -> nbformat.NotebookNode:
     """Read a jupytext source as a notebook, without its links to solutions if there are none."""
     notebook = jupytext.read(source, fmt="py:percent")

@@ -16,6 +16,14 @@ says(
     near(auto.choice_.powers["b"], 0, 0.4) and auto.scoring_["form"] == "upper+mean",
 )
 scaled, constant = average["noise in proportion"], average["constant noise"]
-says("several times worse than the other two, which are alike", scaled["squared error"] > 3 * scaled["default"] and near(scaled["data-driven"] / scaled["default"], 1, 0.3))
-says("does not beat the default", constant["default"] < constant["data-driven"] and constant["squared error"] < 2.5 * constant["default"])
+says(
+    "several times worse than the other two, which are alike",
+    scaled["squared error"] > 3 * scaled["default"]
+    and near(scaled["data-driven"] / scaled["default"], 1, 0.3),
+)
+says(
+    "does not beat the default",
+    constant["default"] < constant["data-driven"]
+    and constant["squared error"] < 2.5 * constant["default"],
+)
 says("Neither judge can tell", verdicts["pvalue"] > 0.05)

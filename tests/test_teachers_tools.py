@@ -1,0 +1,93 @@
+import re
+
+import nbformat
+import pandas as pd
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook, new_output
+
+from tailrisk._paths import ROOT
+from tailrisk.cli import main
+from tailrisk.teaching.course import WELCOME, read_notebook, sources
+
+SOLVED = "from tailrisk.teaching import check\ncheck('00-exceedances', lambda y, c: (y > c).mean())"
+
+
+def hand_in(folder, *cells):
+    folder.mkdir(parents=True)
+    nbformat.write(
+        new_notebook(cells=[new_code_cell(c) if isinstance(c, str) else c for c in cells]),
+        folder / WELCOME,
+    )
+
+
+def test_a_handout_has_no_solutions_and_opening_it_adds_none(tmp_path, monkeypatch):
+    monkeypatch.setattr("tailrisk.teaching.lab.run_lab", lambda *_, **__: 0)
+    assert main(["new", "--no-solutions", str(tmp_path)]) == main(["lab", str(tmp_path)]) == 0
+    assert not (tmp_path / "solutions").exists()
+    assert not any("solutions/" in path.read_text("utf-8") for path in tmp_path.rglob("*.ipynb"))
+    assert main(["new", str(tmp_path)]) == 0 and main(["new", "--no-solutions", str(tmp_path)]) == 1
+
+
+def test_a_class_with_every_kind_of_trouble(tmp_path, capsys):
+    course = tmp_path / "class"
+    stale = new_output(
+        "display_data", metadata={"tailrisk": {"exercise": "00-exceedances", "status": "passed"}}
+    )
+    hand_in(course / "=1+1", "open('data.txt', 'r+').write('changed')", SOLVED)
+    (course / "=1+1" / "data.txt").write_text("mine")
+    hand_in(course / "Zoë errs", "1 / 0", SOLVED)
+    hand_in(course / "crashes", SOLVED, "import os; os._exit(1)")
+    hand_in(
+        course / "hangs", "import time; time.sleep(999)", new_code_cell(SOLVED, outputs=[stale])
+    )
+    hand_in(course / "007", *read_notebook(ROOT / "course/00_welcome.py").cells)
+    hand_in(course / "garbled")
+    (course / "garbled" / WELCOME).write_text("{")
+    (course / "nothing").mkdir()
+    before = {path: path.read_bytes() for path in course.rglob("*.*")}
+
+    command = [
+        "grade",
+        str(course),
+        "--lessons",
+        "0",
+        "--timeout",
+        "25",
+        "--jobs",
+        "2",
+        "--csv",
+        str(tmp_path / "marks.csv"),
+    ]
+    assert main(command) == 0
+    table = pd.read_csv(tmp_path / "marks.csv", keep_default_na=False).set_index("learner")
+    assert {name: (row.passed, row.problem) for name, row in table.iterrows()} == {
+        "'=1+1": (1, ""),
+        "Zoë errs": (1, "1 cell(s) failed, the first with ZeroDivisionError"),
+        "crashes": (1, "crashed"),
+        "hangs": (0, "timed out after 25 s"),
+        "'007": (0, ""),
+        "garbled": (0, "unreadable: NotJSONError"),
+        "nothing": (0, "missing"),
+    }
+    assert {path: path.read_bytes() for path in course.rglob("*.*")} == before
+    shown = capsys.readouterr()
+    assert "runs the code" in shown.err and "Zoë errs: 1 of 1 passed" in shown.out
+    assert main(command) == 1 and "exists already" in capsys.readouterr().err
+
+
+def test_the_export_has_pictures_and_working_links(tmp_path):
+    assert main(["export", str(tmp_path), "--lessons", "00"]) == 0
+    page = (tmp_path / "index.html").read_text("utf-8")
+    assert page.count("data:image/png;base64") >= 1 and "Not solved yet" in page
+    assert "Run this cell to get the sliders" not in page
+    for path in tmp_path.rglob("*.html"):
+        links = re.findall(r'<a href="([^"#]+)"', path.read_text("utf-8"))
+        assert links and all((path.parent / link).exists() for link in links)
+    assert main(["export", str(tmp_path)]) == 1
+
+
+@pytest.mark.parametrize("place", sources(), ids=str)
+def test_every_link_in_the_course_leads_to_a_notebook(place):
+    known = {(ROOT / other).resolve() for other in sources()}
+    links = re.findall(r"\]\(([^)\s]+\.\w+)\)", sources()[place].read_text("utf-8"))
+    assert links and all((ROOT / place.parent / link).resolve() in known for link in links)

@@ -53,7 +53,10 @@ def set_up(extra: str, cpu: bool) -> None:
     started = VENV / "tailrisk-started"
     if VENV.exists() and not started.exists() and any(VENV.iterdir()):
         sys.exit(f"{VENV} was not made by start.py. Move it away, then run start.py again.")
+    cpu = cpu or (started.exists() and started.read_text() == "cpu")
     if not installed:
+        if Path(sys.prefix).resolve() == VENV:
+            sys.exit(".venv must be made anew, but it is in use. Run `deactivate`, then start.py.")
         # pip can leave a package half written and still count it as installed: begin afresh.
         for path in VENV.glob("*"):
             if path.is_dir() and not path.is_symlink():
@@ -61,13 +64,25 @@ def set_up(extra: str, cpu: bool) -> None:
             elif path != started:
                 path.unlink()
         VENV.mkdir(exist_ok=True)
-        started.touch()
+        started.write_text("cpu" * cpu)
         step("Making a private Python environment in .venv", sys.executable, "-m", "venv", VENV)
     stamp.unlink(missing_ok=True)
     pip = [python, "-m", "pip", "install", "--disable-pip-version-check", "-c", "constraints.txt"]
-    if cpu and sys.platform == "linux":
-        step("Installing PyTorch for the CPU", *pip, "--no-deps", "--index-url", CPU_INDEX, "torch")
-    step("Installing the course; this takes a few minutes, once", *pip, "-e", "." + extra)
+    try:
+        if cpu and sys.platform == "linux":
+            step(
+                "Installing PyTorch for the CPU",
+                *pip,
+                "--no-deps",
+                "--index-url",
+                CPU_INDEX,
+                "torch",
+            )
+        step("Installing the course; this takes a few minutes, once", *pip, "-e", "." + extra)
+    except SystemExit:
+        if installed:  # pip stopped by itself, perhaps offline, and what worked still works
+            stamp.write_text(installed)
+        raise
     stamp.write_text(fingerprint() + extra)
 
 
@@ -88,8 +103,12 @@ def main(argv: list[str]) -> int:
     if command == "setup":
         return 0
     module = ["pytest"] if command == "test" else ["tailrisk", command]
-    # The learner's copy lies beside this file, wherever they call it from.
-    folder = ROOT if command in ("lab", "test") else None
+    # Unless they name a folder, the learner's copy lies beside this file, wherever they call it from.
+    named = any(
+        not word.startswith("-") and before != "--port"
+        for before, word in zip(["", *rest], rest, strict=False)
+    )
+    folder = ROOT if command == "test" or (command == "lab" and not named) else None
     with subprocess.Popen([str(venv_python()), "-m", *module, *rest], cwd=folder) as child:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the child's to handle
         signal.signal(signal.SIGTERM, lambda *_: child.terminate())

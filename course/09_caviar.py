@@ -65,7 +65,7 @@ plt.show()
 #
 # This is the **symmetric absolute value** model. We call $\theta$ (theta) the **persistence**. For
 # a lower quantile, $\beta_1$ is negative: a large move pushes the VaR down. Substitute the equation
-# into itself, and you see the memory:
+# into itself, and on a late day you see the memory:
 #
 # $$q_t = \frac{\beta_0}{1-\theta} + \beta_1\,\big(|y_{t-1}| + \theta\,|y_{t-2}| + \theta^2\,|y_{t-3}| + \dots\big).$$
 #
@@ -167,10 +167,15 @@ print("The searches end at the persistences", np.unique([end.x[2].round(1) for e
 # They end in different places. In lesson 4 the loss was convex, a single bowl. Here the powers of
 # $\theta$ destroy that, and the kinks of the pinball loss add potholes.
 #
-# But look again at the unrolled recursion. *For a fixed $\theta$, it is linear in the $\beta$s.* So
-# the best $\beta$s for that $\theta$ come from an ordinary quantile regression, which we can solve
-# exactly. That is what `best_betas` did. Three dimensions collapse into one, and one dimension we
-# can simply draw. The least loss as a function of $\theta$ is called its **profile**.
+# But look again at the unrolled recursion. Taken back to the first day, it reads
+#
+# $$q_t = \theta^{t-1} q_1 + \beta_0\,\big(1 + \theta + \dots + \theta^{t-2}\big) + \beta_1\,\big(|y_{t-1}| + \theta\,|y_{t-2}| + \dots + \theta^{t-2}\,|y_1|\big).$$
+#
+# *For a fixed $\theta$, it is linear in the $\beta$s.* So the best $\beta$s for that $\theta$ come
+# from an ordinary quantile regression, which we can solve exactly. That is what `best_betas` did:
+# the first term is its `start`, and the two brackets are the columns of its `X`. Three dimensions
+# collapse into one, and one dimension we can simply draw. The least loss as a function of $\theta$
+# is called its **profile**.
 
 # %%
 thetas = np.sin(np.linspace(-1.53, 1.53, 151))  # closer together near the ends
@@ -198,21 +203,22 @@ plt.show()
 
 # %% [markdown]
 # The library scans this profile and zooms in on its lowest dips, which takes a fraction of a
-# second. Notice also how little separates the valleys: about 1% of the loss. With a dozen
-# exceedances, the deepest valley may owe its place to luck. **Finding the minimum is one problem,
-# and having enough data for it to mean something is another.**
+# second. Notice also the scale. The whole curve spans about 1% of the loss, so this one year cannot
+# tell a short memory from a long one. With a dozen exceedances, the deepest valley may owe its
+# place to luck. **Finding the minimum is one problem, and having enough data for it to mean
+# something is another.**
 
 # %% [markdown]
 # ## Good news and bad news
 #
-# Engle and Manganelli proposed four recursions. Write $y^+ = \max(y, 0)$ for a gain and
-# $y^- = \max(-y, 0)$ for a loss.
+# Engle and Manganelli proposed four recursions. With lesson 1's $x_+ = \max(x, 0)$, a gain is
+# $(y)_+$ and a loss is $(-y)_+$.
 #
 # | `spec` | $q_t$ | The idea |
 # |:--|:--|:--|
 # | `"symmetric_absolute"` | $\beta_0 + \beta_1 \lvert y_{t-1}\rvert + \theta\,q_{t-1}$ | Size matters. |
-# | `"asymmetric_slope"` | $\beta_0 + \beta_1 y_{t-1}^+ + \beta_2 y_{t-1}^- + \theta\,q_{t-1}$ | So does the sign. |
-# | `"indirect_garch"` | $-\sqrt{\beta_0 + \beta_1 y_{t-1}^2 + \theta\,q_{t-1}^2}$ | Like EWMA, in squares. |
+# | `"asymmetric_slope"` | $\beta_0 + \beta_1 (y_{t-1})_+ + \beta_2 (-y_{t-1})_+ + \theta\,q_{t-1}$ | So does the sign. |
+# | `"indirect_garch"` | $-\sqrt{\beta_0 + \beta_1 y_{t-1}^2 + \theta\,q_{t-1}^2}$ | Like EWMA, with a constant and fitted weights. For a variance, that is called GARCH. |
 # | `"adaptive"` | $q_{t-1} + \beta_1\,(\tau - 1\{y_{t-1} \le q_{t-1}\})$ | Step down after a hit, else creep up. |
 #
 # The library smooths the last one's indicator a little, as its authors did. To compare the four, we
@@ -250,7 +256,7 @@ plt.show()
 models["asymmetric_slope"].summary().round(3)
 
 # %% [markdown]
-# Left free to choose, the model says that only losses raise the risk. A fall of 3% lowers
+# Left free to choose, the model says that only losses raise the risk. A fall of 3% deepens
 # tomorrow's VaR by about 0.3 points, while a gain of 3% even eases it a little. In sample it is
 # exceeded 5% of the time, but the fit all but forces that, so it proves nothing.
 
@@ -291,7 +297,9 @@ def report(period):
         {name: tr.scores.pinball(y, forecasts[name], tau) for name in q}, baseline="EWMA"
     )
     table["hits (%)"] = 100 * forecasts.ge(y, axis=0).mean()
-    table["DQ p-value"] = {name: ev.dynamic_quantile(y, forecasts[name], tau).pvalue for name in q}
+    table["dynamic quantile"] = {
+        name: ev.dynamic_quantile(y, forecasts[name], tau).pvalue for name in q
+    }
     return table.drop(columns="pvalue")
 
 
@@ -321,12 +329,16 @@ decade.round(3)
 #
 # So why bother? At 5% the normal quantile happens to be about right, and EWMA's conventional 0.94
 # was chosen for just such data. CAViaR found as good a forecast without being told either. That
-# freedom pays where the normal law is wrong, as it is further out in the tail:
+# freedom should pay where the normal law is wrong, as it is further out in the tail. We add one
+# more rival, which repairs EWMA instead: *filtered* replaces the normal quantile by that of the
+# training returns, each divided by its EWMA scale.
 
 # %%
 deep = {
     "EWMA": stats.norm.ppf(0.01) * sigma_ewma.shift(1)["2008":],
-    "indirect_garch": tr.CAViaR(0.01, "indirect_garch").fit(train).forecast(test),
+    "filtered": tr.value_at_risk((train / sigma_ewma.shift(1)[:"2007"]).iloc[20:], 0.01)
+    * sigma_ewma.shift(1)["2008":],
+    **{spec: tr.CAViaR(0.01, spec).fit(train).forecast(test) for spec in looks},
 }
 at_one_percent = ev.rank(
     {name: tr.scores.pinball(test, f, 0.01) for name, f in deep.items()}, "EWMA"
@@ -335,8 +347,10 @@ at_one_percent["hits (%)"] = {name: 100 * (test <= f).mean() for name, f in deep
 at_one_percent.round(4)
 
 # %% [markdown]
-# At 1%, the indirect GARCH model beats EWMA by 6%, and by more than luck. It is still exceeded too
-# often, but less so.
+# Three of the four CAViaR models beat plain EWMA, but only one of them by more than luck: indirect
+# GARCH, by 6%. Discount that a little, since we are picking the best of four after the event. And
+# the filtered EWMA gets most of that gain without fitting anything. Dropping the normal law is what
+# pays.
 
 # %% [markdown]
 # ## Exercises

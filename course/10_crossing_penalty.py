@@ -57,6 +57,8 @@ print(f"Some quantiles cross on {days_crossed:.0%} of the days.")
 plt.show()
 
 # %% [markdown]
+# We will call a quantile **out of place** if sorting that day's 19 numbers would move it.
+#
 # Each level has its own persistence, so after a shock a quick quantile overtakes a slow neighbour.
 # In the middle of the distribution there is little to predict, so the coefficients there are fitted
 # mostly to noise. Several have a persistence near $-1$, which flips the quantile's sign from day to
@@ -129,8 +131,14 @@ def draw_penalty(fig, penalty, tau):
     top.set_title(
         f"{ev.crossing_share(fit.quantiles_):.1%} of the quantiles are out of place; the pinball loss is up {cost:.2%}"
     )
-    for k, term in enumerate(["gain", "loss", "persistence"]):
-        ax = fig.add_subplot(grid[1, k], xlabel="level τ", ylabel=term, xticks=[0.1, 0.5, 0.9])
+    for k, (term, label) in enumerate(
+        [
+            ("gain", "β₁, after a gain"),
+            ("loss", "β₂, after a loss"),
+            ("persistence", "θ (grey: at λ = 0)"),
+        ]
+    ):
+        ax = fig.add_subplot(grid[1, k], xlabel="level τ", ylabel=label, xticks=[0.1, 0.5, 0.9])
         ax.plot(levels, free.coef_[term], color="0.75", lw=1)
         ax.plot(levels, fit.coef_[term], color="C0")
         ax.plot(tau, fit.coef_[term].iloc[j], "ko")
@@ -150,8 +158,8 @@ explore(
 # cross have to move alike, and so they need similar coefficients. The levels now **borrow
 # strength** from each other.
 #
-# The smoothed profiles can be read. After a loss the low quantiles fall and the high ones rise: the
-# fan opens. The persistence is high in both tails.
+# The smoothed coefficients can be read. After a loss the low quantiles fall and the high ones rise:
+# the fan opens. The persistence is high in both tails.
 #
 # A finite $\lambda$ can remove the crossings *exactly*, because the penalty has a kink: the first
 # millimetre of crossing already costs at the full rate. Neighbouring quantiles then touch on some
@@ -224,10 +232,10 @@ plt.show()
 #
 # That generality has a price. The paper uses ten candidates for each coefficient, so 760 in each of
 # a thousand or more generations. The library has this solver, the Nelder–Mead search that the paper
-# compares it with, and a third, `"auto"`, that uses what we know. It takes lesson 9's profile for
-# each level, picks persistences that suit their neighbours, rounds off the kinks, and follows
-# derivatives downhill while sharpening the kinks again. To keep the wait short, we race them on
-# seven of the levels.
+# compares it with, and a third, `"auto"`, that uses what we know. It takes lesson 9's profile of
+# the loss for each level, picks persistences that suit their neighbours, rounds off the kinks, and
+# follows derivatives downhill while sharpening the kinks again. To keep the wait short, we race
+# them on seven of the levels.
 
 # %%
 race = {}
@@ -243,7 +251,7 @@ race.round({"objective": 5, "seconds": 1})
 # Nelder–Mead stops well short. CMA-ES gets there, and the structured solver gets there too, many
 # times sooner. The gap in time grows with the number of levels. Differences in the third decimal
 # may look harmless, but we have just seen that a third of a percent separates a tangled fan from an
-# orderly one. A poor optimiser adds crossings of its own.
+# orderly one. A poor optimiser can lose more than the penalty costs.
 
 # %% [markdown]
 # ## Does the penalty find the truth?
@@ -254,8 +262,10 @@ race.round({"objective": 5, "seconds": 1})
 #
 # $$q_t = \beta_0 + \beta_1\,y_{t-1} + \beta_2\,x_t + \theta\,q_{t-1},$$
 #
-# with an outside variable $x_t$. We draw 30 short series and 30 longer ones, and measure the root
-# mean squared error of the four coefficients at each of nine levels.
+# with an outside variable $x_t$. With $z$ the normal quantile of the level, the true coefficients
+# are $\beta_0 = 2 + z$, $\beta_1 = 0.5$, $\beta_2 = -3 + z$ and $\theta = 0.25$. We draw 30 short
+# series and 30 longer ones, and measure the root mean squared error of the four coefficients at
+# each of nine levels.
 
 # %%
 deciles = np.arange(1, 10) / 10
@@ -288,8 +298,8 @@ pd.DataFrame(gains).T.rename(columns={"score": "error at λ = 1"}).round(3)
 
 # %% [markdown]
 # With 50 days the penalty cuts the error by about an eighth, most of it in the tails. With 200
-# there are few crossings to begin with, and so little to gain. Like credibility, it helps where
-# data are scarce and steps aside where they are not.
+# there are few crossings to begin with, and so little to gain. The penalty helps where data are
+# scarce and steps aside where they are not.
 
 # %% [markdown]
 # ## Does it forecast better?
@@ -350,14 +360,15 @@ plt.show()
 # %% [markdown]
 # Both CAViaR models beat plain quantile regression, in the two tails and not in the centre. Sorting
 # helps the free fit and does next to nothing for the penalised one. The penalty removes two thirds
-# of the crossings on new days, though not all.
+# of the crossings on new days, which still leaves more than plain quantile regression has. Even the
+# constrained one crosses, on days beyond the range that it has seen.
 #
 # The paper finds that the penalty also improves the score. Here it does not, and with `step=5` it
 # does: try it. Look at the intervals, too. A gain of 2% over plain quantile regression, on 153
 # days, is well within luck. And these are the days on which a model with memory should shine. The
 # [replication](replications/szendrei.ipynb) tries twenty years of the FTSE with monthly refits, and
-# finds a gain in only two. With one year of data, trust the penalty to give you order. Do not count
-# on a memory of 19 separate persistences to give you accuracy.
+# finds a gain in only two. With one year of data, trust the penalty to calm the fan, and sort what
+# is left. Do not count on a memory of 19 separate persistences to give you accuracy.
 
 # %% [markdown]
 # ## Exercises

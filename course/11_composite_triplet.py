@@ -159,7 +159,12 @@ explore(
 #
 # For a fixed $q$, this is least on average at $e = E[z]$, because $\phi$ is convex. For a fixed
 # $e$, it depends on $q$ only through $-\phi'(e)\,z$. So it rewards the true quantile if that term
-# punishes a high $z^+$, or a low $z^-$:
+# punishes a high $z^+$, or a low $z^-$.
+#
+# So the sign of $\phi'$ matters here. Lesson 2 fixed only $\phi''(e) = 2e^{b-2}$, which leaves a
+# constant in $\phi'$ open; such a constant would add a multiple of the pinball loss. We take
+# $\phi'(e) = 2e^{b-1}/(b-1)$, which is negative for $b < 1$ and positive for $b > 1$. Write $e^-$
+# and $e^+$ for the forecasts of the two ES. There are three things to score:
 #
 # | Part | Scores | Needs | With lesson 2's powers |
 # |:--|:--|:--|:--|
@@ -167,9 +172,10 @@ explore(
 # | lower | $e^-$ against $z^-$ | $\phi' > 0$ | $b > 1$ |
 # | mean | $\tau e^- + (1-\tau) e^+$ against $y$ | nothing | any $b$ |
 #
-# Any two of the three parts pin down all three numbers. The upper part with $b = 0$ is our old FZ0,
-# doubled and shifted. Add the gamma deviance of the mean, and you have the library's default. Let
-# us build it, and minimise it over a sample with no covariates.
+# Any two of the three parts pin down all three numbers, and each may carry any positive weight. The
+# pair that you choose is the score's **form**. The upper part with $b = 0$ is our old FZ0, doubled
+# and shifted. Add the gamma deviance of the mean, and you have the library's default. Let us build
+# it, and minimise it over a sample with no covariates.
 
 
 # %%
@@ -325,9 +331,19 @@ left.legend()
 cover = pd.DataFrame(
     {name: 0.1 * (table["upper_es"] - table["quantile"]) for name, table in predicted.items()}
 )
-cover["truth"] = 0.1 * (truth[:, 2] - truth[:, 1])
-cover = cover.groupby(new.X["sector"]).mean().loc[sectors, ["deep gamma", "triplet", "truth"]]
-cover.plot.bar(ax=right, color=["C3", "C0", "k"], rot=0, fontsize=8, ylabel="price of the cover")
+paid = pd.DataFrame(
+    {name: (new.y - table["quantile"]).clip(0) for name, table in predicted.items()}
+)
+cover, paid = (
+    money.groupby(new.X["sector"]).mean().loc[sectors, ["deep gamma", "triplet"]]
+    for money in (cover, paid)
+)
+(100 * cover / paid).plot.bar(
+    ax=right, color=["C3", "C0"], rot=0, fontsize=8, ylabel="price / what the cover paid out (%)"
+)
+right.axhline(100, color="k", lw=1)
+right.set_ylim(0, 150)
+right.legend(ncols=2, loc="upper center")
 right.set_title("Cover for the excess over the quantile")
 plt.show()
 
@@ -336,10 +352,10 @@ plt.show()
 # score for the mean, whether or not claims are gamma distributed, so a flexible gamma model gets
 # the mean right even when it gets everything else wrong.
 #
-# The difference appears as soon as you price a *piece* of the claim. On the right is the cost of a
-# reinsurance that pays whatever exceeds the model's quantile,
-# $(1-\tau)(\mathrm{ES}^+ - \mathrm{VaR})$. The gamma model sells it to building sites for about a
-# quarter of what the excess over the true quantile costs.
+# The difference appears as soon as you price a *piece* of the claim. On the right, each model sells
+# a reinsurance that pays whatever exceeds its own quantile, for the price
+# $(1-\tau)(\mathrm{ES}^+ - \mathrm{VaR})$. A fair price is 100% of what the cover then pays out.
+# The gamma model charges building sites about a third of that.
 
 # %% [markdown]
 # ## Real medical expenses
@@ -398,10 +414,11 @@ for ax, (judge, table), title in zip(
     ax.set(xlabel=f"{judge}, against the GLM", title=title)
 
 # %% [markdown]
-# The pattern of the simulation returns. Both gamma models put the body too high and the tail too
-# low, by about 400 dollars, while the triplet model's errors are about a fifth of theirs. It is not
-# perfect: its body is a little too low. For the price alone, none of the three can be told from the
-# others, and the plain GLM would do.
+# The pattern of the simulation returns. Both gamma models put the body too high by about 50 dollars
+# and the tail too low by about 400 dollars, while the triplet model's errors are about a fifth of
+# theirs. It is not perfect: its body is a little too low. On all three parts it leads, with an
+# interval that ends near zero. For the price alone, none of the three can be told from the others,
+# and the plain GLM would do.
 
 # %%
 real_importance = real["triplet"].permutation_importance(

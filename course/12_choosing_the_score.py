@@ -44,7 +44,9 @@ rng = np.random.default_rng(12)
 #
 # With no covariates, all $m_i$ are equal, and so are the weights. Every $b$ must then give the
 # sample mean. With covariates the weights differ between rows, and so do the fits. We try both,
-# with the model $m = \exp(\beta_0 + \beta_1 x)$.
+# with the model $m = \exp(\beta_0 + \beta_1 x)$. For a row $\mathbf x = (1, x)$ it has
+# $\partial m/\partial\beta = m\,\mathbf x$, so a Newton-like step $\Delta$ solves
+# $\big(\sum m^b\,\mathbf x\mathbf x^\top\big)\,\Delta = \sum m^{b-1}(y - m)\,\mathbf x$.
 
 
 # %%
@@ -75,8 +77,8 @@ first.set_axis(["fitted mean, no covariate", "fitted slope (truth: 3)"]).round(3
 )
 
 # %% [markdown]
-# The first row is constant. The second is not, although each of its entries is a consistent
-# estimate of 3.
+# The first row is constant. The second is not, although each of its entries tends to 3 as the
+# sample grows, because each score is consistent.
 
 # %% [markdown]
 # ## An experiment
@@ -200,7 +202,10 @@ plt.show()
 #
 # Each part of lesson 11's score is a Bregman score of a mean, so the same rule applies to each. The
 # paper uses the variance of the claims above the quantile for the upper part, of those below it for
-# the lower part, and of all claims for the mean. Two things are new.
+# the lower part, and of all claims for the mean. That is a shortcut. Strictly, the upper part
+# estimates the mean of $z^+$, whose variance is
+# $\big(\mathrm{Var}(Y \mid Y > q) + \tau\,(\mathrm{ES}^+ - q)^2\big)/(1-\tau)$. But when claims
+# merely scale, both terms grow with the same power, so the first will do. Two things are new.
 #
 # First, consistency limits the powers: $b < 1$ in the upper part and $b > 1$ in the lower. Claims
 # usually have $p$ near 2 on both sides, which asks for $b$ near 0. The upper part can have that,
@@ -268,7 +273,9 @@ for ax, part, title in zip(
     residuals = auto.choice_.residuals.loc[part]
     show_residuals(ax, residuals["fitted"].to_numpy(), residuals["squared"].to_numpy())
     ax.set_title(title)
-    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.xaxis.set_major_locator(plt.matplotlib.ticker.LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
 axes[0].set_ylabel("squared residual (the mean claim is 1)")
 print({key: value if key == "form" else round(value, 2) for key, value in auto.scoring_.items()})
 plt.show()
@@ -337,10 +344,11 @@ average = results.groupby(["world", "score"], sort=False)["error"].mean()
 # Where the noise is in proportion, the theory shows plainly: squared error is several times worse
 # than the other two, which are alike.
 #
-# Where it is constant, the gap all but closes, yet the data-driven score does not beat the default.
-# It duly picks squared error, but must then take the form "lower plus mean". The upper ES is left
-# to be inferred from the mean, in which it has a weight of only a tenth. And the theory describes
-# the exact minimum of a right model, which a network that is stopped early is not.
+# Where it is constant, the gap shrinks, but against the theory the default still wins, even over
+# the data-driven score. That one duly picks squared error, but must then take the form "lower plus
+# mean". The upper ES is left to be inferred from the mean, in which it has a weight of only a
+# tenth. And the theory describes the exact minimum of a right model, which a network that is
+# stopped early is not.
 #
 # On real data we must judge by a score, and now there is a trap: each model will tend to look best
 # under the score that it was trained on. So we fix the judges first, and use the same two for
@@ -377,8 +385,8 @@ verdicts.round(3)
 
 # %% [markdown]
 # Neither judge can tell any two of them apart. That is no surprise. The data-driven score was
-# nearly the default. And the fitted means of these patients lie within a narrow range, so that all
-# powers weight them much alike.
+# nearly the default. And the tail of these expenses is so heavy that a few bills drown small
+# differences between the models.
 #
 # So does the data-driven choice pay? In our trials it did not, because the default was already
 # good: the noise of claims nearly always grows with their size. What the theory does buy is knowing

@@ -23,15 +23,16 @@
 # ## The one cell to change
 #
 # Run the notebook once as it is. Then put your CSV or xlsx file in this folder, name it and its
-# columns below, and choose *Run → Run All Cells*. A path whose `file` is `None` keeps running on
-# bundled data. Your file never leaves your computer.
+# columns below, and choose *Run → Run All Cells*. Set `group` and `date` to `None` if your file has
+# no such columns. A path whose `file` is `None` keeps running on bundled data. Your file never
+# leaves your computer.
 
 # %%
 CLAIMS = {
     "file": None,  # such as "claims.xlsx"
     "response": "expense",  # the column with the amounts
     "covariates": None,  # a list of columns, or None for all others
-    "group": "person",  # rows with the same label belong together; or None
+    "group": "person",  # labels the rows of one customer or one event (not a region); or None
     "date": None,  # a column to split by time; or None
     "tau": 0.9,
     "options": {},  # for read_table, if it asks: {"decimal": ","}, say
@@ -109,7 +110,7 @@ def draw_claims(fig, tau):
     ax.minorticks_off()
     ax.xaxis.set_major_formatter("{x:,g}")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.axhline(1 - tau, color="C0", label=f"VaR = {var:,.4g}")
+    ax.axhline(1 - tau, color="C0", lw=1, label=f"share 1 − τ, reached at the VaR of {var:,.4g}")
     ax.set(xlabel="claim", ylabel="share at least this large")
     ax.set_title(
         f"The tail holds {len(tail):,} claims and {tail.sum() / amounts.sum():.0%} of the money"
@@ -122,20 +123,33 @@ explore(draw_claims, tau=slider("level τ", [0.5, 0.8, 0.9, 0.95, 0.975, 0.99, 0
 # %% [markdown]
 # A curve that ends in a straight line is lesson 1's Pareto tail. If it falls by no more than two
 # powers of ten for each power of ten in the claim, then the variance may be infinite. Distrust
-# every interval for ES in that case, those below included.
+# every interval for ES in that case, those below included. The medical expenses are a borderline
+# case.
 
 # %% [markdown]
 # ### Split
 #
 # The test rows must be new in the way that tomorrow's customers will be. If there is a date, we
-# test on the latest 30%. If rows come in groups, such as the years of one person, each group goes
-# wholly to one side. Whatever is learned from data, even a median that fills a gap, is learned from
-# the training rows alone.
+# test on the latest 30%. Otherwise, if rows come in groups, such as the years of one person, each
+# group goes wholly to one side. Whatever is learned from data, even a median that fills a gap, is
+# learned from the training rows alone.
 
 # %%
 units = data[CLAIMS["group"]].to_numpy() if CLAIMS["group"] else np.arange(len(data))
+if len(pd.unique(units)) < 30:
+    raise ValueError(
+        "A test needs dozens of groups. With a few labels, use the column as a covariate and set group to None."
+    )
 if CLAIMS["date"]:
-    in_test = (data[CLAIMS["date"]].rank(method="min", pct=True) > 0.7).to_numpy()
+    dates = data[CLAIMS["date"]]
+    if pd.api.types.is_string_dtype(dates) or dates.nunique() < 2:
+        raise ValueError(
+            "The date column must hold at least two different dates or years, not text."
+        )
+    in_test = (
+        dates
+        >= max(dates.sort_values().iloc[int(0.7 * len(dates))], dates[dates > dates.min()].min())
+    ).to_numpy()
 else:
     rows = next(GroupShuffleSplit(test_size=0.3, random_state=0).split(data, groups=units))[1]
     in_test = np.isin(np.arange(len(data)), rows)
@@ -151,7 +165,10 @@ print(
 # ### Fit
 #
 # We list the models from the simplest to the most complex, and start with a baseline that ignores
-# the covariates. A model that cannot beat it has learned nothing.
+# the covariates. A model that cannot beat it has learned nothing. The *gamma GLM*, the industry's
+# default, models the mean and takes the tail from a gamma distribution. *QR+CTE* is lesson 4's pair
+# of lines. The *dual network* of lesson 8 lets those lines bend. The *triplet* of lesson 11 is a
+# network that also fits the mean of the claims below the VaR.
 
 # %%
 constant = np.ones(len(y_test))
@@ -164,12 +181,10 @@ forecasts = {
 
 positive = (data[response] > 0).all()
 candidates = {
-    "gamma GLM": tr.networks.GammaGLM(tau) if positive else None,  # the industry's default
-    "QR+CTE": tr.ShortfallRegression(tau),  # lines for VaR and ES, lesson 4
-    "dual network": tr.NonCrossingDualNetwork(tau, random_state=0),  # curves, lesson 8
-    "triplet": tr.CompositeTripletRegression(tau, random_state=0)
-    if positive
-    else None,  # lesson 11
+    "gamma GLM": tr.networks.GammaGLM(tau) if positive else None,
+    "QR+CTE": tr.ShortfallRegression(tau),
+    "dual network": tr.NonCrossingDualNetwork(tau, random_state=0),
+    "triplet": tr.CompositeTripletRegression(tau, random_state=0) if positive else None,
 }
 for name, model in candidates.items():
     if model is not None and covariates:
@@ -194,7 +209,8 @@ checks.drop(columns="n").round(3)
 
 # %% [markdown]
 # If many claims are tied at the VaR, as when most are zero, then more than a share $\tau$ lie at or
-# below it even for a perfect model. A positive bias of the quantile is then no fault.
+# below it even for a perfect model. A positive bias of the quantile is then no fault, and the
+# recommendation below allows for that.
 
 # %% [markdown]
 # ### Rank
@@ -237,7 +253,8 @@ plt.show()
 #
 # The lowest score does not win by right. Among the models that cannot be told from the best, we
 # take the simplest one that passes its checks: it is easier to explain, and less likely to
-# surprise. If none passes, we say so.
+# surprise. If none passes, we say so. A check fails at a p-value of 1%, not 5%, because we run
+# several.
 
 
 # %%
@@ -246,11 +263,14 @@ def recommend(ranking, passes, tail_points):
     tied = [name for name in passes if ranking.loc[name, "low"] <= 0]
     choice = next((name for name in tied if passes[name]), tied[0])
     rivals = ", ".join(name for name in tied if name != choice)
+    alone = (
+        "It beats every other model by more than luck."
+        if len(passes) > 1
+        else "Nothing else could be fitted."
+    )
     lines = [
         f"**Use: {choice}.**",
-        f"The test cannot tell it from: {rivals}."
-        if rivals
-        else "It beats every other model by more than luck.",
+        f"The test cannot tell it from: {rivals}." if rivals else alone,
         "It passes its calibration checks."
         if passes[choice]
         else "**It fails a calibration check**, so treat its figures as approximate.",
@@ -260,14 +280,66 @@ def recommend(ranking, passes, tail_points):
     return choice, Markdown(" ".join(lines))
 
 
-passes = {name: (checks.loc[name, "pvalue"] > 0.01).all() for name in forecasts}
+def is_calibrated(name):
+    q, fine = forecasts[name][0], checks.loc[name, "pvalue"] > 0.01
+    slack = 1e-9 * y_train.abs().mean()
+    straddles = (y_test < q - slack).mean() <= tau <= (y_test <= q + slack).mean()  # as ties can
+    return (fine["quantile"] or straddles) and fine["upper_es"]
+
+
+passes = {name: is_calibrated(name) for name in forecasts}
 claims_choice, advice = recommend(ranking, passes, len(y_test) * (1 - tau))
 advice
 
 # %% [markdown]
 # On the bundled medical expenses, every model with covariates beats the baseline. The gamma GLM
 # puts ES far too low, and fails its check. The two networks come first, with the lines close
-# behind. Before you use it, fit it again on *all* rows.
+# behind.
+
+# %% [markdown]
+# ### Answer
+#
+# The test has done its job, so we fit the chosen model again on *all* rows. Now we can answer the
+# manager: for one claim picked at random, with lesson 1's bootstrap for how sure we are, and for
+# the customers whom the model thinks safest, typical and riskiest. The bootstrap draws whole
+# groups.
+
+# %%
+rng, y_all = np.random.default_rng(13), data[response].to_numpy()
+codes = pd.factorize(units)[0]
+
+
+def var_and_es(y):
+    return tr.value_at_risk(y, tau), tr.expected_shortfall(y, tau)
+
+
+times_drawn = (
+    np.bincount(rng.integers(codes.max() + 1, size=codes.max() + 1), minlength=codes.max() + 1)
+    for _ in range(300)
+)
+resampled = [var_and_es(np.repeat(y_all, times[codes])) for times in times_drawn]
+answer = pd.DataFrame(
+    [var_and_es(y_all), *np.quantile(resampled, [0.05, 0.95], axis=0)],
+    ["any claim", "90% interval, from", "90% interval, to"],
+    ["VaR", "ES"],
+)
+
+if claims_choice in candidates:
+    final = candidates[claims_choice]
+    final.fit(X, y_all, **({"groups": units} if hasattr(final, "n_members") else {}))
+    each = pd.DataFrame({"VaR": final.predict(X), "ES": final.predict_es(X)}).sort_values("ES")
+    for label, share in [
+        ("a safe customer (5% are safer)", 0.05),
+        ("a typical one", 0.5),
+        ("a risky one (5% are riskier)", 0.95),
+    ]:
+        answer.loc[label] = each.iloc[int(share * len(each))]
+answer.round(1)
+
+# %% [markdown]
+# The interval is much wider for ES than for VaR, and the customers differ by far more than either.
+# These figures are for a single claim. The total of a portfolio also depends on how claims come
+# together, which no model here describes.
 
 # %% [markdown]
 # ## Path B: a series of returns
@@ -293,7 +365,10 @@ returns, series_notes = tr.datasets.prepare_returns(
     raw, RETURNS["column"], RETURNS["date"], RETURNS["prices"]
 )
 level = RETURNS["tau"]
+rare = min(level, 1 - level)  # the share of days in the tail
 tell(series_notes)
+if len(returns) < 200:
+    raise ValueError(f"Path B needs a few hundred returns, but this file has {len(returns)}.")
 
 # %% [markdown]
 # Each of the three would have spoiled the analysis without any error message. Backwards in time, a
@@ -313,7 +388,7 @@ future = returns.iloc[start:]
 fig, ax = plt.subplots(figsize=(8.6, 3))
 ax.plot(returns.iloc[:start], color="0.6", lw=0.5, label="to learn from")
 ax.plot(
-    future, color="C0", lw=0.5, label=f"to test on: {len(future) * level:.0f} exceedances expected"
+    future, color="C0", lw=0.5, label=f"to test on: {len(future) * rare:.0f} exceedances expected"
 )
 ax.set(xlabel="day", ylabel="return", title="Does the test period hold both calm and storm?")
 ax.legend()
@@ -328,15 +403,16 @@ plt.show()
 
 # %%
 window = min(250, start)
-sigma = np.sqrt((returns**2).ewm(alpha=0.06).mean()).shift(1)
-standardised = (returns / sigma.where(sigma > 0)).iloc[20:]
+sigma = np.sqrt((returns**2).ewm(alpha=0.06).mean())
+standardised = (returns / sigma.where(sigma > 0).shift(1)).iloc[20:]
 
-var = {
-    "historical": returns.rolling(window).quantile(level, interpolation="lower").shift(1),
+var = {  # each day's value is the forecast for the day after it
+    "historical": returns.rolling(window).quantile(level, interpolation="lower"),
     "EWMA": stats.norm.ppf(level) * sigma,
-    "filtered": sigma * standardised.expanding().quantile(level, interpolation="lower").shift(1),
+    "filtered": sigma * standardised.expanding().quantile(level, interpolation="lower"),
 }
-var = {name: q.loc[future.index] for name, q in var.items()}
+tomorrow = {name: q.iloc[-1] for name, q in var.items()}
+var = {name: q.shift(1).loc[future.index] for name, q in var.items()}
 for name, spec in [
     ("CAViaR, symmetric", "symmetric_absolute"),
     ("CAViaR, asymmetric", "asymmetric_slope"),
@@ -345,20 +421,21 @@ for name, spec in [
     var[name] = tr.caviar.refit_forecasts(
         model, returns, start, step=len(future) // 8 + 1
     ).forecasts
+    tomorrow[name] = model.fit(returns).forecast_next()
 
 # %% [markdown]
 # ### Check and rank
 
 # %%
 backtests = ev.rank({name: tr.scores.pinball(future, q, level) for name, q in var.items()})
-backtests["hits (%)"] = {name: 100 * ev.coverage(future, q) for name, q in var.items()}
+backtests["at or below VaR (%)"] = {name: 100 * ev.coverage(future, q) for name, q in var.items()}
 for label, test in [("Kupiec", ev.kupiec), ("dynamic quantile", ev.dynamic_quantile)]:
     backtests[label] = {name: test(future, q, level).pvalue for name, q in var.items()}
 backtests.drop(columns="pvalue").round(4)
 
 # %%
 passed = {name: backtests.loc[name, ["Kupiec", "dynamic quantile"]].min() > 0.01 for name in var}
-returns_choice, advice = recommend(backtests, passed, len(future) * level)
+returns_choice, advice = recommend(backtests, passed, len(future) * rare)
 
 fig, (left, right) = plt.subplots(1, 2, width_ratios=[2, 3], figsize=(8.6, 3.2))
 tr.plots.ranking(left, backtests)
@@ -372,7 +449,12 @@ plt.show()
 # ### Recommend
 
 # %%
-advice
+spread = (
+    f"All five together range from {min(tomorrow.values()):.3g} to {max(tomorrow.values()):.3g}."
+)
+Markdown(
+    f"{advice.data} Its VaR at {100 * level:g}% for the next day is **{tomorrow[returns_choice]:.3g}**. {spread}"
+)
 
 # %% [markdown]
 # On the S&P 500 from 2011 on, the asymmetric CAViaR wins clearly. In lesson 9 it could not be told
@@ -433,9 +515,10 @@ check("13-leaks", leaks)
 # %% [markdown]
 # ### Your report
 #
-# Now run both paths on a file of your own, or Path A on the flights: save them with
-# `tr.datasets.load_flights().to_csv("flights.csv", index=False)`. Write half a page for a reader
-# who has not taken this course:
+# Now run both paths on a file of your own, or Path A on the flights. Save them with
+# `tr.datasets.load_flights().eval("day = 7 * month + weekday").to_csv("flights.csv", index=False)`,
+# and set `response` to `"delay"`, `group` to `"day"` and `tau` to 0.95. Write half a page for a
+# reader who has not taken this course:
 #
 # 1. the figure that they asked for, in their units;
 # 2. the model, and what it beat;

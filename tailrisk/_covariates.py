@@ -16,7 +16,7 @@ UNSEEN = -1
 class Covariates:
     """Remember the training columns and their categories, and encode new rows alike.
 
-    Text and categorical columns of a DataFrame are categories; all else must be numbers. A
+    Text and categorical columns are categories; all else must be numbers. A
     category that training never saw counts as the average of the known ones, weighted by their
     shares of the training data, with a warning.
 
@@ -57,6 +57,14 @@ class Covariates:
                 [f"{name}={c}" for c in self.shares[j].index[1:]] if j in self.shares else [name]
             )
         return names
+
+    @property
+    def design_sources(self) -> list[int]:
+        """For each column of `design`, the position of the covariate that it comes from."""
+        widths = [
+            len(self.shares[j]) - 1 if j in self.shares else 1 for j in range(len(self.names))
+        ]
+        return np.repeat(range(len(widths)), widths).tolist()
 
     def split(self, X: Any) -> tuple[Floats, NDArray[np.intp]]:
         """Return the numeric columns, and a column of codes for each categorical one."""
@@ -104,11 +112,23 @@ class Covariates:
 
 
 def _as_table(X: Any) -> pd.DataFrame:
+    if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "OU":
+        table = pd.DataFrame(X).infer_objects()
+        if any(_is_categorical(column) for _, column in table.items()):
+            # An array of text has turned its numbers into text too.
+            X = table.apply(_as_numbers_if_all_are) if X.dtype.kind == "U" else table
     if not isinstance(X, pd.DataFrame):
         return pd.DataFrame(check_array(X, dtype=float, input_name="X"), copy=False)
     if len(X) == 0:
         raise ValueError("X has no rows. Pass at least one.")
     return X
+
+
+def _as_numbers_if_all_are(column: pd.Series) -> pd.Series:
+    try:
+        return column.astype(float)
+    except ValueError:
+        return column
 
 
 def _is_categorical(column: pd.Series) -> bool:

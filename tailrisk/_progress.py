@@ -1,5 +1,7 @@
 """Progress bars, and repeated work spread over processes."""
 
+import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
@@ -18,5 +20,22 @@ def parallel_map(
     work: Callable[[Any], Result], items: Sequence[Any], n_jobs: int | None, label: str
 ) -> list[Result]:
     """Return `[work(item) for item in items]`, on whichever joblib backend is active."""
-    results = Parallel(n_jobs, return_as="generator")(delayed(work)(item) for item in items)
-    return list(progress(results, label, len(items)))
+    jobs = (delayed(_with_warnings)(work, item, os.getpid()) for item in items)
+    results = []
+    for result, caught in progress(
+        Parallel(n_jobs, return_as="generator")(jobs), label, len(items)
+    ):
+        results.append(result)
+        for message in caught:
+            warnings.warn(message, stacklevel=3)
+    return results
+
+
+def _with_warnings(
+    work: Callable[[Any], Result], item: Any, caller: int
+) -> tuple[Result, list[Any]]:
+    """In another process the caller would never see a warning, so it travels with the result."""
+    if os.getpid() == caller:
+        return work(item), []
+    with warnings.catch_warnings(record=True) as caught:
+        return work(item), [warning.message for warning in caught]

@@ -1,6 +1,7 @@
 """The `tailrisk` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ RUNS_CODE = (
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     args = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a learner's name may not fit the code page
+        sys.stdout.reconfigure(errors="replace")
     try:
         return args.run(args)
     except (OSError, ValueError) as error:

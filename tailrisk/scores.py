@@ -353,7 +353,7 @@ def _arrays(y: Array, **others: Array) -> tuple[Any, ...]:
     # A column of n values against a flat n values would broadcast to n by n, unnoticed.
     crossed = shape is not None and not levels and len(shape) == 2 and shape[0] > 1
     crossed = crossed and any((arrays["y"].shape[0],) == other for other in forecasts)
-    if shape is None or crossed or (levels and any(s[-1:] != shape[-1:] for s in forecasts if s)):
+    if shape is None or crossed or (levels and any(s[-1:] != levels[-1:] for s in forecasts if s)):
         raise ValueError(
             f"The shapes do not match: {shapes}. Pass a flat y, and forecasts with a row for each "
             "y and, if tau is a sequence, a column for each level."

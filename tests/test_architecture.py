@@ -13,8 +13,8 @@ from tailrisk._paths import ROOT
 LAYERS = [
     {"measures", "scores"},
     {"evaluation", "datasets"},
-    {"linear"},
-    {"credibility", "caviar", "networks"},
+    {"linear", "networks"},
+    {"credibility", "caviar"},
     {"plots"},
     {"teaching"},
     {"cli"},

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.special import expit
 import tailrisk as tr
 from tailrisk import CAViaR
 from tailrisk import evaluation as ev
+from tailrisk._progress import parallel_map
 from tailrisk.caviar.recursions import smoothed
 
 RETURNS = tr.datasets.load_sp500()
@@ -223,3 +225,31 @@ def test_engle_and_manganellis_table(papers_data, row):
         assert model.objective_ * 2892 == pytest.approx(paper["rq"], abs=0.01)
         result = ev.dynamic_quantile(outside, model.forecast(outside), tau)
         assert result.pvalue == pytest.approx(paper["dq_out_p"], abs=1e-4)
+
+
+def test_indirect_garch_respects_its_bounds_and_its_sign():
+    y = np.random.default_rng(0).normal(size=400)
+    assert (
+        tr.CAViaR(0.05, "indirect_garch", min_persistence=0.97).fit(y).coef_["persistence"].iloc[0]
+        >= 0.97 - 1e-12
+    )
+    with pytest.raises(ValueError, match="centred on zero"):
+        tr.CAViaR(0.05, "indirect_garch").fit(y + 10)
+
+
+def test_forecast_next_takes_a_flat_row():
+    rng = np.random.default_rng(0)
+    y, X = rng.normal(size=200), pd.DataFrame(rng.normal(size=(200, 2)), columns=["a", "b"])
+    model = tr.CAViaR(0.1).fit(y, X)
+    assert (
+        model.forecast_next(X.iloc[-1])
+        == model.forecast_next(list(X.iloc[-1]))
+        == model.forecast_next(X.tail(1))
+    )
+    single = tr.CAViaR(0.1).fit(y, X["a"])
+    assert single.forecast_next(0.5) == single.forecast_next([0.5])
+
+
+def test_warnings_come_back_from_other_processes():
+    with pytest.warns(UserWarning, match="second"):
+        parallel_map(warnings.warn, ["second", "second"], 2, "work")

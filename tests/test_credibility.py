@@ -210,3 +210,9 @@ def test_the_papers_individual_coefficients(papers_data, measure, tau, table, to
         np.abs(model.individual_coef_.loc[industries.columns].T.to_numpy() - table).max().round(3)
         <= tolerance
     )
+
+
+def test_labels_of_another_type_are_reported():
+    model = tr.BuhlmannStraub().fit([1.0, 2, 3, 7, 8, 10], [1, 1, 1, 2, 2, 2])
+    with pytest.warns(UserWarning, match="one type"):
+        model.predict(["1"])

@@ -62,16 +62,28 @@ def test_reversed_prices_become_the_returns_and_returns_stay():
         prepare_returns(pd.concat([prices, prices]), "close", "date")
 
 
-def test_the_capstone_runs_on_a_learners_files_after_one_change(tmp_path):
-    messy_claims().to_excel(tmp_path / "claims.xlsx", index=False, startrow=2)
+def test_a_zero_among_prices_does_not_turn_them_into_returns():
+    prices = (100 * np.exp(RETURNS.cumsum() / 100)).rename("close").reset_index()
+    prices.loc[50, "close"] = 0
+    with pytest.raises(ValueError, match="zero or negative"):
+        prepare_returns(prices, "close", "date")
+
+
+@pytest.mark.parametrize(
+    ("claims", "returns"),
+    [("date='Reported'", "tau=0.05"), ("date='Year', covariates=[], tau=0.3", "tau=0.975")],
+)
+def test_the_capstone_runs_on_a_learners_files_after_one_change(tmp_path, claims, returns):
+    table = messy_claims().assign(Year=np.repeat([2019, 2020, 2021], 500))
+    table.to_excel(tmp_path / "claims.xlsx", index=False, startrow=2)
     (RETURNS / 100).rename("Rendite")[::-1].to_csv(
         tmp_path / "r.csv", sep=";", decimal=",", date_format="%d.%m.%Y"
     )
     notebook = read_notebook(ROOT / "course" / "13_capstone.py")
     settings = next(cell for cell in notebook.cells if cell.cell_type == "code")
     settings.source += (
-        "\nCLAIMS |= dict(file='claims.xlsx', response='Paid', group=None, date='Reported')"
-        "\nRETURNS |= dict(file='r.csv', column='Rendite', tau=0.05)"
+        f"\nCLAIMS |= dict(file='claims.xlsx', response='Paid', group=None, {claims})"
+        f"\nRETURNS |= dict(file='r.csv', column='Rendite', {returns})"
     )
     nbclient.NotebookClient(
         notebook, timeout=600, resources={"metadata": {"path": tmp_path}}

@@ -201,3 +201,24 @@ def test_pipeline_search_and_pickle():
 def test_bad_covariates_are_named(X, message):
     with pytest.raises(ValueError, match=message):
         QuantileRegression(0.5).fit(X, [1, 2, 3])
+
+
+def test_noncrossing_ignores_corners_that_no_row_of_categories_can_reach():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"zone": np.repeat(list("abc"), 101)})
+    y = np.repeat([10, 1, 1], 101) * rng.normal(size=303)
+    free, ordered = (
+        tr.QuantileRegression([0.25, 0.75], noncrossing=c).fit(X, y) for c in (False, True)
+    )
+    assert np.allclose(free.predict(X), ordered.predict(X))
+
+
+def test_noncrossing_does_not_depend_on_the_names_of_categories():
+    rng, levels = np.random.default_rng(1), np.arange(2, 19) / 20
+    X = pd.DataFrame({"zone": rng.choice(list("abc"), 60), "x": rng.normal(size=60)})
+    y, losses = rng.normal(size=60) * np.where(X["zone"] == "a", 5, 1), []
+    for table in (X, X.replace("a", "z"), X.to_numpy()):
+        q = tr.QuantileRegression(levels, noncrossing=True).fit(table, y).predict(table)
+        assert (np.diff(q) >= 0).all()
+        losses.append(tr.scores.pinball(y, q, levels).mean())
+    assert np.allclose(losses, losses[0])

@@ -214,3 +214,61 @@ def test_the_size_limit_covers_files_and_unpacked_workbooks(tmp_path, monkeypatc
     for name in ("big.csv", "bomb.xlsx"):
         with pytest.raises(ValueError, match="2 MB, and the limit is 1 MB"):
             tr.read_table(tmp_path / name)
+
+
+def from_text(tmp_path, content, **options):
+    (tmp_path / "table.csv").write_text(content, encoding="utf-8")
+    return tr.read_table(tmp_path / "table.csv", **options)
+
+
+def test_a_dash_after_the_decimal_mark_is_no_minus(tmp_path):
+    table = from_text(tmp_path, "id;paid\n1;kr 100,-\n2;1.234,-\n3;12,50-\n")
+    assert table["paid"].tolist() == [100, 1234, -12.5]
+
+
+def test_a_listed_number_is_missing_in_a_workbook_too(tmp_path):
+    pd.DataFrame({"paid": [5, -999, 7], "age": 3}).to_excel(tmp_path / "t.xlsx", index=False)
+    assert tr.read_table(tmp_path / "t.xlsx", missing=[-999])["paid"].isna().tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "options", "expected"),
+    [
+        ("03.04.2020", {}, "2020-04-03"),
+        ("03.04.2020", {"dayfirst": False}, "2020-03-04"),
+        ("01.31.2020", {}, "2020-01-31"),
+        ("4 Sept 2020", {}, "2020-09-04"),
+        ("3. Januar 2020", {}, "2020-01-03"),
+    ],
+)
+def test_dates_with_points_and_month_names(tmp_path, cell, options, expected):
+    assert from_text(tmp_path, f"day,x\n{cell},1\n", **options)["day"][0] == pd.Timestamp(expected)
+
+
+def test_underwriting_years_stay_text(tmp_path):
+    table = from_text(tmp_path, "year,x\n2008/09,1\n2019/20,2\n")
+    assert table["year"].tolist() == ["2008/09", "2019/20"]
+
+
+def test_one_column_of_decimal_commas(tmp_path):
+    table = from_text(tmp_path, "1,5\n2,25\n-0,75\n", header=0, decimal=",")
+    assert table.to_numpy().tolist() == [[1.5], [2.25], [-0.75]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,paid\n1,5\n2,-\n3,7\n", "If they mean zero"),
+        ("id,paid\n1,12.5\n2,05\n", "'05' in row 3 looks like a code"),
+        ('id,note,paid\n1,"big,100\n2,x,200\n3,"small,300\n4,y,400\n', "looks like several rows"),
+    ],
+)
+def test_doubtful_cells_are_reported(tmp_path, content, message):
+    with pytest.warns(UserWarning, match=message):
+        from_text(tmp_path, content)
+
+
+def test_a_late_code_with_spaces_keeps_its_zeros(tmp_path, monkeypatch):
+    monkeypatch.setattr(cells, "LARGE", 0)
+    table = from_text(tmp_path, "x,zip\n" + "1.5, 90210\n" * 1200 + "2.5, 00501 ")
+    assert table["zip"].iloc[-1] == "00501"

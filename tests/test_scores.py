@@ -126,3 +126,8 @@ def test_a_column_for_each_level():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_one_level_in_a_list_needs_a_column():
+    with pytest.raises(ValueError, match="shapes do not match"):
+        tr.scores.pinball([1, 2, 3], [1, 2, 3], [0.9])

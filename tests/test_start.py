@@ -55,6 +55,21 @@ def test_a_broken_install_is_begun_afresh(start):
     assert not (start.VENV / "half-written").exists() and len(start.calls) == 4
 
 
+def test_a_failed_addition_leaves_the_course_working(start):
+    start.set_up("", cpu=False)
+    start.pip_status = 1
+    with pytest.raises(SystemExit):
+        start.set_up("[test]", cpu=False)
+    start.set_up("", cpu=False)
+    assert len(start.calls) == 3
+
+
+def test_the_running_python_is_never_deleted(start, monkeypatch):
+    monkeypatch.setattr(start.sys, "prefix", str(start.VENV))
+    with pytest.raises(SystemExit, match="deactivate"):
+        start.set_up("", cpu=False)
+
+
 def test_somebody_elses_environment_is_left_alone(start):
     start.VENV.mkdir()
     (start.VENV / "mine").touch()

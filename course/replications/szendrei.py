@@ -13,7 +13,6 @@ FULL = False
 
 # %%
 import os
-import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt

@@ -25,7 +25,7 @@ ROUGH = 5  # the first blurs are enough to tell which start is worth finishing
 def solve_auto(problem: Problem) -> Floats:
     """Return the coefficients, a row for each level."""
     singles = [problem.level(j) for j in range(len(problem.levels))]
-    candidates = np.array([_candidates(single) for single in singles])
+    candidates = np.array([_candidates(single) for single in progress(singles, "levels")])
     losses = np.array([s.values(c[:, None]) for s, c in zip(singles, candidates, strict=True)])
     free = np.array([_refine(*level) for level in zip(singles, candidates, losses, strict=True)])
     if not problem.penalty or (np.diff(problem.paths(free), axis=0)[:, 1:] >= problem.margin).all():

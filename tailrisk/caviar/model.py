@@ -19,13 +19,13 @@ from tailrisk._checks import (
     warn_if_thin,
 )
 from tailrisk._covariates import Covariates
+from tailrisk._design import Design
 from tailrisk.caviar.auto import solve_auto
 from tailrisk.caviar.problem import Problem
 from tailrisk.caviar.recursions import ADAPTIVE, GARCH, LINEAR
 from tailrisk.caviar.searches import solve_cma, solve_nelder_mead
 from tailrisk.caviar.series import as_columns, as_series, dates_of
 from tailrisk.caviar.specs import SPECS, build_inputs
-from tailrisk.linear.design import Design
 from tailrisk.measures import value_at_risk
 from tailrisk.scores import pinball
 
@@ -98,6 +98,14 @@ class CAViaR(BaseEstimator):
             )
         for tau in problem.levels:
             warn_if_thin(len(problem.y) * min(tau, 1 - tau), tau, minimum=2)
+            if (
+                problem.kind == GARCH
+                and abs((problem.y < 0).mean() - (tau >= 0.5)) < min(tau, 1 - tau) / 2
+            ):
+                raise ValueError(
+                    f"'indirect_garch' takes y to be centred on zero, but its {tau:g} quantile has "
+                    "the wrong sign for that. Subtract the median, or use another spec."
+                )
         if problem.kind == LINEAR:
             Design(problem.inputs[1:, 1:], intercept=True).warn_if_collinear(self._terms)
         scaled, back = problem.scaled()
@@ -152,6 +160,10 @@ class CAViaR(BaseEstimator):
 
     def forecast_next(self, X_next: Any = None) -> Any:
         """The quantiles for the day after the training series: a number, or one for each level."""
+        if isinstance(X_next, pd.Series) and self._covariates and len(self._covariates.names) > 1:
+            X_next = X_next.to_frame().T.infer_objects()
+        elif X_next is not None and np.ndim(X_next) < 2:
+            X_next = np.reshape(X_next, (1, -1))
         return self.forecast([0.0], X_next)[0]  # that day's own value is not used
 
     def summary(self) -> pd.DataFrame:
@@ -185,11 +197,8 @@ class CAViaR(BaseEstimator):
             ).copy()
 
         k, reach = inputs.shape[1], MAX_PERSISTENCE * self.lagged_quantile
-        low = (
-            np.r_[np.full(k, -np.inf), self.min_persistence * self.lagged_quantile]
-            if kind == LINEAR
-            else np.zeros(k + 1)
-        )
+        low = np.r_[np.full(k, -np.inf), self.min_persistence * self.lagged_quantile]
+        low = low if kind == LINEAR else low.clip(0)
         high = np.r_[np.full(k, np.inf), reach]
         if kind == ADAPTIVE:
             low[-1] = high[-1] = self.sharpness or 10 / 10 ** np.round(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tailrisk._checks import Floats
+from tailrisk._design import Design
 from tailrisk.caviar.recursions import ADAPTIVE, GARCH, LINEAR, objectives, recurse
-from tailrisk.linear.design import Design
 from tailrisk.linear.noncrossing import solve_noncrossing
 from tailrisk.linear.solver import solve
 
@@ -74,7 +74,9 @@ class Problem:
         X, y = self.inputs[1:], self.y[1:]
         design, weights = Design(X[:, 1:], intercept=True), np.ones(len(y))
         if noncrossing:
-            coef = solve_noncrossing(design, y, self.levels, weights, X.min(axis=0), X.max(axis=0))
+            coef = solve_noncrossing(
+                design, y, self.levels, weights, X.min(axis=0), X.max(axis=0), range(X.shape[1])
+            )
         else:
             coef = solve(design.Z, y, self.levels, weights)
         return np.c_[coef @ design.back.T, np.zeros(len(coef))]

@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from tailrisk._checks import Floats, as_vector, as_weights, check_choice, warn
 from tailrisk._covariates import Covariates
+from tailrisk._design import Design
 from tailrisk.credibility.step import shrink
-from tailrisk.linear.design import Design
 
 
 @dataclass
@@ -65,8 +65,14 @@ class CredibilityModel(BaseEstimator):
         labels = _as_labels(groups)
         matrix = self._matrix(X, len(labels))
         coefs = np.vstack([self.credible_coef_, self.collective_coef_])
-        # A new group has the position -1, which is the collective.
-        return np.einsum("ij,ij->i", matrix, coefs[self.credible_coef_.index.get_indexer(labels)])
+        known = self.credible_coef_.index
+        positions = known.get_indexer(labels)  # -1 for a new group, which is the collective
+        if alike := set(map(str, np.asarray(labels)[positions < 0])) & set(map(str, known)):
+            warn(
+                f"The group {min(alike)} is text in one place and a number in the other, so it "
+                "counts as new and gets the collective. Give the labels one type."
+            )
+        return np.einsum("ij,ij->i", matrix, coefs[positions])
 
     def _matrix(self, X: Any, length: int | None) -> Floats:
         matrix = self._covariates.design(pd.DataFrame(index=range(length or 1)) if X is None else X)

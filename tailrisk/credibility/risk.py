@@ -16,11 +16,11 @@ from tailrisk._checks import (
     tail_sign,
     warn_if_thin,
 )
+from tailrisk._design import Design
 from tailrisk._progress import progress
 from tailrisk.credibility.base import CredibilityModel
 from tailrisk.credibility.noise import quantile_variance, row_scales, shortfall_variance
 from tailrisk.credibility.step import moment_between, repair
-from tailrisk.linear.design import Design
 from tailrisk.linear.inference import sandwich
 from tailrisk.linear.solver import solve
 from tailrisk.scores import pinball, shortfall_target

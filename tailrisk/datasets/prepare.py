@@ -105,7 +105,7 @@ def prepare_returns(
     """Return a series of returns, oldest first, and notes on each step.
 
     `prices` says whether `column` holds prices, which become percent log returns. By default they
-    are recognised by being all positive and each close to the one before.
+    are recognised by being positive and each close to the one before.
 
     >>> table = pd.DataFrame({"day": pd.date_range("2020", periods=4)[::-1], "r": [1, -2, 3, -1]})
     >>> prepare_returns(table, "r", "day")[1]
@@ -143,11 +143,8 @@ def prepare_returns(
         notes.append(f"The dates {order}. The rows have been sorted, oldest first.")
         series = series.sort_index()
     if prices is None:
-        prices = (
-            len(series) > 2
-            and (series > 0).all()
-            and np.log(series).diff().std() < np.log(series).std() / 2
-        )
+        logs = np.log(series[series > 0])  # a few zeros may be gaps in a list of prices
+        prices = len(logs) > max(2, 0.95 * len(series)) and logs.diff().std() < logs.std() / 2
     if prices:
         notes.append(
             f"{column} is taken to hold prices, and has been turned into percent log returns."

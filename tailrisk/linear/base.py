@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from tailrisk._checks import Floats, as_confidence, check_choice, check_count, warn_if_thin
 from tailrisk._covariates import Covariates
+from tailrisk._design import Design
 from tailrisk._estimator import TailEstimator, interval_table, response_and_weights
 from tailrisk._progress import parallel_map
-from tailrisk.linear.design import Design
 from tailrisk.linear.inference import effective_size
 
 

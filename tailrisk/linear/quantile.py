@@ -52,7 +52,8 @@ class QuantileRegression(LinearModel):
             warn_if_thin(len(matrix) * min(tau, 1 - tau), tau, minimum=1)
         if self.noncrossing:
             one = [1.0] * self.fit_intercept
-            self._box = np.r_[one, matrix.min(axis=0)], np.r_[one, matrix.max(axis=0)]
+            sources = [-1] * self.fit_intercept + self._covariates.design_sources
+            self._box = np.r_[one, matrix.min(axis=0)], np.r_[one, matrix.max(axis=0)], sources
         self._solution = self._solve(self._weights)
         self.intercept_, self.coef_ = self._split(self._solution[0])
         return self
@@ -67,11 +68,10 @@ class QuantileRegression(LinearModel):
         return q
 
     def _solve(self, weights: Floats) -> Floats:
+        levels = self._levels()
         if self.noncrossing:
-            return solve_noncrossing(self._design, self._y, self._levels(), weights, *self._box)[
-                None
-            ]
-        return solve(self._design.Z, self._y, self._levels(), weights)[None]
+            return solve_noncrossing(self._design, self._y, levels, weights, *self._box)[None]
+        return solve(self._design.Z, self._y, levels, weights)[None]
 
     def _covariances(self) -> Floats:
         Z, y, weights = self._design.Z, self._y, self._weights

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from tailrisk._checks import Floats, as_floats, as_level, as_weights, warn
 from tailrisk._covariates import Covariates
+from tailrisk._design import Design
 from tailrisk._estimator import response_and_weights
-from tailrisk.linear.design import Design
 from tailrisk.networks.base import require_positive
 from tailrisk.networks.body import Network
 from tailrisk.networks.claims import ZERO_CLAIMS, ClaimModel, ClaimNetwork

@@ -1,6 +1,7 @@
 """The one training loop."""
 
 import copy
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -24,19 +25,24 @@ class Rows(NamedTuple):
         return Rows(*(column.index_select(0, index.to(column.device)) for column in self))
 
 
+_TURN = threading.RLock()
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Run torch on one thread for a while, then put the user's setting back.
 
     These networks are too small to gain from more. And if another program takes a core, threads
-    that wait for each other make them many times slower.
+    that wait for each other make them many times slower. Python threads take turns here, because
+    they share that setting and torch's random generator.
     """
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
+    with _TURN:
+        before = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(before)
 
 
 def train(

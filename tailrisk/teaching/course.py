@@ -39,7 +39,8 @@ def read_notebook(source: Path, solutions: bool = True) -> nbformat.NotebookNode
 def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
     """Write the notebooks that `folder` lacks, and return them. No file is ever overwritten."""
     written = []
-    for place, source in sources(solutions).items():
+    # Solutions come first, or an interrupted copy would pass for a handout.
+    for place, source in reversed(sources(solutions).items()):
         target = folder / place
         if target.exists() or target.is_symlink():
             continue
@@ -53,4 +54,4 @@ def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
             target.unlink()
             raise
         written.append(target)
-    return written
+    return written[::-1]

@@ -34,9 +34,18 @@ says(
     near(decade["difference"][["historical", "normal"]] / decade["score"]["EWMA"], 0.16, 0.01),
 )
 says("no CAViaR model is clearly better than EWMA", decade["high"] >= 0)
-says("all fail the dynamic quantile test", decade["DQ p-value"] < 0.05)
+says("all fail the dynamic quantile test", decade["dynamic quantile"] < 0.05)
 garch, ewma = at_one_percent.loc["indirect_garch"], at_one_percent.loc["EWMA"]
 says(
-    f"beats EWMA by {-garch['difference'] / ewma['score']:.0%}",
+    f"indirect GARCH, by {-garch['difference'] / ewma['score']:.0%}",
     garch["high"] < 0 and 1.3 < garch["hits (%)"] < ewma["hits (%)"],
+)
+says(
+    "Three of the four CAViaR models beat plain EWMA",
+    (at_one_percent["difference"][list(looks)] < 0).sum() == 3,
+)
+says("only one of them by more than luck", (at_one_percent["high"][list(looks)] < 0).sum() == 1)
+says(
+    "gets most of that gain",
+    0.5 < at_one_percent["difference"]["filtered"] / garch["difference"] < 1,
 )

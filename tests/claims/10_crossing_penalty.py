@@ -29,6 +29,11 @@ says(
     "in the two tails and not in the centre",
     lead["centre"].max() < 0.003 < lead[["left", "right"]].min(axis=None),
 )
+says("can lose more than the penalty costs", best["nelder-mead"] / best["auto"] - 1 > 0.0033)
+says(
+    "still leaves more than plain quantile regression has",
+    out_of_place["CAViaR, λ = 1"] > out_of_place["QR"] > out_of_place["constrained QR"] > 0,
+)
 says("Here it does not", overall.index[0] == "CAViaR, λ = 0")
 weekly = [caviar.refit_forecasts(rivals[name], y, 100, 5).forecasts for name in list(rivals)[2:]]
 says(

@@ -39,19 +39,21 @@ deviance = [
     for name in ("deep gamma", "triplet")
 ]
 says("there is little to choose", near(deviance[0] / deviance[1], 1, 0.01))
-says(
-    "about a quarter of what",
-    near(cover.loc["building", "deep gamma"] / cover.loc["building", "truth"], 0.25, 0.05),
-)
+says("about a third of that", near((cover / paid).loc["building", "deep gamma"], 1 / 3, 0.06))
 says("some 5,000 people", near(medical["person"].nunique(), 5000, 600))
 for name in ("gamma GLM", "deep gamma"):
     says(
         "by about 400 dollars",
-        real_checks.loc[(name, "lower_es"), "bias"] > 30
+        near(real_checks.loc[(name, "lower_es"), "bias"], 50, 15)
         and near(real_checks.loc[(name, "upper_es"), "bias"], -400, 80),
     )
 shrunk = (real_checks.loc["triplet", "bias"] / real_checks.loc["deep gamma", "bias"]).abs()
 says("about a fifth of theirs", shrunk[["lower_es", "upper_es"]] < 0.3)
+says(
+    "it leads, with an interval that ends near zero",
+    verdicts["triplet score"].index[0] == "triplet"
+    and near(verdicts["triplet score"]["high"].iloc[0], 0, 0.05),
+)
 says("its body is a little too low", real_checks.loc[("triplet", "lower_es"), "bias"] < 0)
 says(
     "none of the three can be told from the others",

@@ -22,7 +22,7 @@ says(
     and near(scaled["data-driven"] / scaled["default"], 1, 0.3),
 )
 says(
-    "does not beat the default",
+    "the default still wins",
     constant["default"] < constant["data-driven"]
     and constant["squared error"] < 2.5 * constant["default"],
 )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailrisk._checks import warn
+from tailrisk._compiled import compiled
 from tailrisk.datasets.tables.layout import Rows, split
 from tailrisk.datasets.tables.numbers import Numbers
 
@@ -76,11 +77,8 @@ def _plain_columns(
     )
     if len(marks) != 1 or sep in marks:
         return {}, "."
-    mark, edge = marks.pop(), re.escape(sep.encode())
-    # Anywhere in the file, a cell such as 007 would make its column one of codes.
-    padded = any(
-        re.search(start + rb'"?0\d+"?[\n' + edge + rb"]", content) for start in (edge, b"\n")
-    )
+    mark = marks.pop()
+    padded = _has_padded_cell(content, ord(sep))
     bare = re.compile(rf"-?\d+([{mark}]\d+)?([eE][-+]?\d+)?")
     plain = {}
     for j, cells in samples.items():
@@ -92,6 +90,21 @@ def _plain_columns(
         ):
             plain[j] = bool(proven[j])
     return plain, mark
+
+
+@compiled
+def _has_padded_cell(content: bytes, sep: int) -> bool:
+    """Whether any cell in the file is like 007, which would make its column one of codes."""
+    digits, possible = 0, True
+    for byte in content:
+        if byte == sep or byte == 10:  # the cell ends
+            if possible and digits > 1:
+                return True
+            digits, possible = 0, True
+        elif possible and byte != 32 and byte != 34:  # spaces and quotation marks do not count
+            possible = byte == 48 or (digits > 0 and 48 < byte <= 57)
+            digits += 1
+    return possible and digits > 1
 
 
 def _warn_of_short_rows(text: str, sep: str, head: Rows, skip: int, cells: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailrisk._checks import warn
-from tailrisk.datasets.tables.dates import Dates
+from tailrisk.datasets.tables.dates import Dates, are_seasons
 from tailrisk.datasets.tables.numbers import TYPED, Numbers
 
 MISSING = {
@@ -37,9 +37,12 @@ class Column:
     """A column of raw cells, indexed by their row in the file. `kind` is what most of them are."""
 
     def __init__(self, name: str, raw: pd.Series, missing: Collection[str], as_text: bool) -> None:
-        self.name, self.rows, self.as_text, self.missing = name, raw.index, as_text, missing
+        self.name, self.rows, self.as_text = name, raw.index, as_text
         self.codes, distinct = pd.factorize(raw.to_numpy(dtype=object))
         self.distinct = [cell.strip() for cell in distinct]
+        self.listed = np.zeros(len(distinct), dtype=bool)
+        if missing:
+            self.listed[:] = [cell.replace(TYPED, "") in missing for cell in self.distinct]
         self.present = ~self._among(MISSING_AMONG_NUMBERS)
         self.kind = "text"
         cells = np.array(self.distinct, dtype=object)[self.present].tolist()
@@ -54,10 +57,14 @@ class Column:
             self.numbers = Numbers(cells)
             if 2 * counts[self.numbers.valid].sum() >= counts.sum():
                 self.kind = "text" if any(s.is_code for s in self.numbers.found) else "number"
+                if self.kind == "text" and self.numbers.proven:
+                    code = [bool(s and s.is_code) for s in self.numbers.spellings].index(True)
+                    cell = self._cell(int(np.argmax(self.numbers.codes == code)))
+                    warn(f"Column {name!r} stays text, because {cell} looks like a code.")
                 return
         if len(cells) < 2000 or Dates(glance).valid.any():
             self.dates = Dates(cells)
-            if 2 * counts[self.dates.valid].sum() >= counts.sum():
+            if 2 * counts[self.dates.valid].sum() >= counts.sum() and not are_seasons(cells):
                 self.kind = "date"
 
     def text(self) -> pd.Series:
@@ -114,6 +121,13 @@ class Column:
                 f"does not fit decimal={mark!r}: {self._cell(wrong)}. Correct it, or change "
                 "`decimal`"
             )
+        absent = {self.distinct[k].lower() for k in np.flatnonzero(~self.present & ~self.listed)}
+        if maybe_zero := sorted(absent & {"-", "–", "—", "nil"}):
+            warn(
+                f"Column {self.name!r} has cells with {maybe_zero[0]!r}, which are read as "
+                "missing. "
+                "If they mean zero, as in accounts, use .fillna(0)."
+            )
         values = numbers.values(mark)
         self._require(np.isfinite(values), "a number of ordinary size")
         return self._spread(values, np.nan)
@@ -123,6 +137,8 @@ class Column:
         self._require(self.dates.valid, "a date")
         own = self.dates.orders()
         orders = {dayfirst} if dayfirst is not None else own if len(own) == 1 else elsewhere or own
+        if dayfirst is None and True in own and any("?.?" in f for f in self.dates.formats):
+            orders = {True}  # whoever writes points puts the day first
         readings = [self.dates.values(order) for order in orders]
         self._require(readings[0].notna().to_numpy(), "a possible date, read like the others")
         if not readings[0].equals(readings[-1]):
@@ -138,10 +154,21 @@ class Column:
             )
         return self._spread(readings[0].to_numpy(), np.datetime64("NaT", "us"))
 
+    def warn_of_swallowed_rows(self, sep: str, width: int) -> None:
+        """Two stray quotation marks make one cell of all the rows between them."""
+        for code, cell in enumerate(self.distinct):
+            if "\n" in cell and cell.count(sep) >= max(width - 1, 1):
+                warn(
+                    f"Column {self.name!r} has a cell in row "
+                    f"{self.rows[np.argmax(self.codes == code)]} that looks like several rows. "
+                    "Check it for a stray quotation mark."
+                )
+                return
+
     def _among(self, spellings: Collection[str]) -> Any:
-        return np.array(
-            [(len(c) < 9 and c.lower() in spellings) or c in self.missing for c in self.distinct],
-            dtype=bool,
+        return (
+            np.array([len(c) < 9 and c.lower() in spellings for c in self.distinct], dtype=bool)
+            | self.listed
         )
 
     def _spread(self, values: Any, absent: Any) -> pd.Series:

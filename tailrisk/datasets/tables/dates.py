@@ -9,12 +9,13 @@ _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}"
 _DAYS = {
     r"9999([-/.])99?\1(?:99?)": "%Y{0}%m{0}%d",
     r"9999([-/])99": "%Y{0}%m",
-    r"99?(\.)99?\.9999": "%d.%m.%Y",
+    r"99?(\.)99?\.9999": "{order}.%Y",
     r"99?([-/])99?\1(?:9999|99)": "{order}{0}{year}",
-    r"99(\.)99\.99": "%d.%m.%y",
-    rf"99?(\.? |[-/]|){_MONTH}(,? |[-/]|)(?:9999|99)": "%d{0}{month}{1}{year}",
-    rf"{_MONTH}([- /])99?(,? |[-/])9999": "{month}{0}%d{1}%Y",
-    rf"{_MONTH}([- /])9999": "{month}{0}%Y",
+    r"99(\.)99\.99": "{order}.%y",
+    rf"99?(\.? |[-/]|){_MONTH}(,? |[-/]|)(?:9999|99)": "%d{0}%b{1}{year}",
+    rf"{_MONTH}([- /])99?(,? |[-/])9999": "%b{0}%d{1}%Y",
+    rf"{_MONTH}([- /])9999": "%b{0}%Y",
+    rf"{_MONTH}(-)99": "%b-%y",
 }
 _TIME = re.compile(
     r"(.*?)(?:(T|,? +)99?:99(:99)?(\.9+)?( ?[AaPp][Mm])?( ?)(Z|UTC|[-+]99:?99|[-+]99)?)?"
@@ -34,12 +35,8 @@ def date_format(cell: str) -> str | None:
     day, gap, seconds, fraction, half, space, zone = parts.groups()
     for pattern, template in _DAYS.items():
         if match := re.fullmatch(pattern, day):
-            name = re.search("[A-Za-z]+", day)
-            month, year = (
-                "%B" if name and len(name[0]) > 3 else "%b",
-                "%Y" if "9999" in day else "%y",
-            )
-            found = template.format(*match.groups(), order=f"?{match[1]}?", month=month, year=year)
+            year = "%Y" if "9999" in day else "%y"
+            found = template.format(*match.groups(), order=f"?{match[1]}?", year=year)
             if gap:
                 found += (
                     gap
@@ -52,6 +49,14 @@ def date_format(cell: str) -> str | None:
                 )
             return found
     return None
+
+
+def are_seasons(cells: list[str]) -> bool:
+    """Whether all are spans of two years, like the underwriting year 2008/09."""
+    return all(
+        re.fullmatch(r"\d{4}[-/]\d\d", cell) and (int(cell[:4]) + 1) % 100 == int(cell[5:])
+        for cell in cells
+    )
 
 
 def dates_from_numbers(values: pd.Series) -> pd.Series | None:
@@ -89,11 +94,12 @@ class Dates:
         first, second = ("%d", "%m") if dayfirst else ("%m", "%d")
         for code, found in enumerate(self.formats):
             if found:
-                rows, pattern = (
-                    self.codes == code,
-                    found.replace("?", first, 1).replace("?", second),
-                )
-                parsed = pd.to_datetime(self.cells[rows], format=pattern, errors="coerce", utc=True)
+                rows = self.codes == code
+                cells = self.cells[rows]
+                if "%b" in found:  # Sept and Januar are known by their first three letters
+                    cells = np.array([re.sub(_MONTH, lambda m: m[0][:3], c) for c in cells])
+                pattern = found.replace("?", first, 1).replace("?", second)
+                parsed = pd.to_datetime(cells, format=pattern, errors="coerce", utc=True)
                 result[rows] = parsed.tz_localize(None).as_unit("us")
         return pd.Series(result)
 

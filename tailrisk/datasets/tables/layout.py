@@ -23,22 +23,24 @@ def split(text: str, sep: str, limit: int | None = 200) -> Rows:
         ) from None
 
 
-def find_separator(text: str) -> str:
+def find_separator(text: str, decimal: str | None) -> str:
     """The separator that gives a header and rows of one width, or else the most even rows."""
-    ranking = {}
-    for sep in "\t;|,":  # in a tie the comma loses, since it may be a decimal mark
+    ranking, candidates = {}, "\t;|,"
+    for sep in candidates:  # in a tie the comma loses, since it may be a decimal mark
         rows = split(text, sep)
         widths = Counter(len(row) for row in rows if any(row))
         if not widths:
             continue
         width, count = max(widths.items(), key=lambda item: item[::-1])
-        if width > 1 and not (sep == "," and _is_one_column(text)):
+        if sep == "," and _is_one_column(text, decimal):
+            candidates = "\t;|"
+        elif width > 1:
             header = find_header(rows)
             ranking[sep] = (
                 header is not None and len(rows[header]) >= width - 1,
                 round(count / widths.total(), 1),
             )
-    fallback = next((sep for sep in "\t;|," if _splits_the_header(text, sep)), NO_SEPARATOR)
+    fallback = next((sep for sep in candidates if _splits_the_header(text, sep)), NO_SEPARATOR)
     return max(ranking, key=ranking.__getitem__, default=fallback)
 
 
@@ -51,15 +53,12 @@ def _splits_the_header(text: str, sep: str) -> bool:
     )
 
 
-def _is_one_column(text: str) -> bool:
+def _is_one_column(text: str, decimal: str | None) -> bool:
     """Whether the commas are decimal or thousands marks in a single column under one name."""
     lines = [row[0] for row in split(text, NO_SEPARATOR) if any(row)]
     first = next((k for k, line in enumerate(lines) if spelling(line)), 0)
-    return (
-        first > 0
-        and "," not in lines[first - 1]
-        and sum(map(bool, map(spelling, lines))) > len(lines) / 3
-    )
+    one_name = first > 0 and "," not in lines[first - 1]
+    return (one_name or decimal == ",") and sum(map(bool, map(spelling, lines))) > len(lines) / 3
 
 
 def find_header(rows: Rows) -> int | None:

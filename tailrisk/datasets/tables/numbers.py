@@ -52,6 +52,8 @@ def spelling(cell: str) -> Spelling | None:
     if not match or not match["core"].isascii() and re.search(rf"[^ -~{_SPACE}]", match["core"]):
         return None
     core, signs = match["core"], [s for s in match.group("open", "sign", "inner", "minus") if s]
+    if match["minus"] and core[-1] in ".,":
+        signs.pop()  # 100,- is a round amount, not a negative one
     marks = "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(core))
     if not marks or len(signs) > 1 or ("(" in signs) != bool(match["close"]):
         return None

@@ -76,7 +76,7 @@ def read_table(
         body = decode(content, encoding)
         if declared := re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', body, re.IGNORECASE):
             sep, body = sep or declared[1], body[declared.end() :]  # its row stays, empty
-        sep = sep or find_separator(body[:500_000])
+        sep = sep or find_separator(body[:500_000], decimal)
         head = split(body[:2_000_000], sep, 1000 + (header or 0))
         names, skip = _names(head, header)
         careful = [j for j, name in enumerate(names) if name in text or missing]
@@ -103,6 +103,9 @@ def read_table(
             if c.kind == "date"
             else c.text()
         )
+    for c in columns.values():
+        if sep and c.kind == "text":
+            c.warn_of_swallowed_rows(sep, len(table))
     result = pd.DataFrame({name: _retyped(name, values) for name, values in table.items()})
     if result.shape[1] > 1 and result.iloc[0].isna().all():
         warn(

@@ -111,7 +111,10 @@ def _warn_of_short_rows(text: str, sep: str, head: Rows, skip: int, cells: pd.Da
     """pandas pads a short row without a word, but it may be cut off or shifted."""
     names: Any = head[max(skip - 1, 0)]
     width = max((j + 1 for j, name in enumerate(names) if name), default=0)
-    if width < 2 or not (cells[width - 1].isna() | (cells[width - 1] == "")).any():
+    if width < 2:
+        return
+    last = cells[width - 1].to_numpy()
+    if last.all() if last.dtype == object else not np.isnan(last).any():
         return
     above = sum(max(len(row) - 1, 0) for row in head[:skip])
     if '"' not in text and text.count(sep) == above + len(cells) * (cells.shape[1] - 1):

@@ -39,20 +39,18 @@ class Column:
     def __init__(self, name: str, raw: pd.Series, missing: Collection[str], as_text: bool) -> None:
         self.name, self.rows, self.as_text = name, raw.index, as_text
         self.codes, distinct = pd.factorize(raw.to_numpy(dtype=object))
-        self.distinct = [cell.strip() for cell in distinct]
+        self.distinct = np.array(list(map(str.strip, distinct)), dtype=object)
         self.listed = np.zeros(len(distinct), dtype=bool)
         if missing:
             self.listed[:] = [cell.replace(TYPED, "") in missing for cell in self.distinct]
         self.present = ~self._among(MISSING_AMONG_NUMBERS)
         self.kind = "text"
-        cells = np.array(self.distinct, dtype=object)[self.present].tolist()
+        cells = self.distinct[self.present].tolist()
         if as_text or not cells:
             return
         counts = np.bincount(self.codes)[self.present]
         # A glance spares a column of a million names or dates the test for numbers.
-        glance = np.array(self.distinct, dtype=object)[
-            self.codes[:: 1 + len(self.codes) // 2000]
-        ].tolist()
+        glance = self.distinct[self.codes[:: 1 + len(self.codes) // 2000]].tolist()
         if len(cells) < 2000 or Numbers(glance).valid.any():
             self.numbers = Numbers(cells)
             if 2 * counts[self.numbers.valid].sum() >= counts.sum():
@@ -178,7 +176,7 @@ class Column:
 
     def _cell(self, position: int | None) -> str:
         code = np.flatnonzero(self.present)[position]
-        cell = self.distinct[code].replace(TYPED, "")[:60]
+        cell = str(self.distinct[code]).replace(TYPED, "")[:60]
         return f"{cell!r} in row {self.rows[np.argmax(self.codes == code)]}"
 
     def _require(self, valid: Any, what: str) -> None:

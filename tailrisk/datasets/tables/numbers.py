@@ -98,5 +98,5 @@ class Numbers:
         plain = {ord(c): None for c in ".," + _SPACE} | {ord(decimal): "."}
         cleaned = np.array("\0".join(cores).translate(plain).split("\0"), dtype=object)
         typed = np.array([s.marks == TYPED for s in self.found])[self.codes]
-        cleaned[typed] = np.array(cores, dtype=object)[typed]
+        cleaned[typed] = [cores[k] for k in np.flatnonzero(typed)]
         return cleaned.astype(float) * np.array([s.sign for s in self.found])[self.codes]

@@ -106,7 +106,9 @@ def read_table(
     for c in columns.values():
         if sep and c.kind == "text":
             c.warn_of_swallowed_rows(sep, len(table))
-    result = pd.DataFrame({name: _retyped(name, values) for name, values in table.items()})
+    result = pd.DataFrame(
+        {name: _retyped(name, values) for name, values in table.items()}, copy=False
+    )
     if result.shape[1] > 1 and result.iloc[0].isna().all():
         warn(
             f"Row {result.index[0]} has no values, and is kept. If it holds units, drop it with "
@@ -138,9 +140,10 @@ def _tidy(cells: pd.DataFrame, names: list[str], overflow_is_error: bool) -> pd.
     cells = cells.reindex(columns=range(max(len(names), cells.shape[1])), fill_value="")
     labels: dict[int, str] = {}
     empty = np.arange(len(cells))
+    for j in sorted(cells, key=lambda j: cells[j].dtype == object):  # numbers are quickest to test
+        empty = empty[_blank(cells[j].iloc[empty])]
     for j, column in cells.items():
         name = names[j] if j < len(names) else ""
-        empty = empty[_blank(column.iloc[empty])]
         if not name:
             filled = column.index[~_blank(column)]
             if filled.empty:
@@ -155,7 +158,8 @@ def _tidy(cells: pd.DataFrame, names: list[str], overflow_is_error: bool) -> pd.
             label = f"{label} (column {j + 1})"
             warn(f"Two columns are named {name!r}. The later one is now {label!r}.")
         labels[j] = label
-    cells = cells[list(labels)].rename(columns=labels).drop(cells.index[empty])
+    cells = cells[list(labels)].rename(columns=labels)
+    cells = cells.drop(cells.index[empty]) if len(empty) else cells
     if cells.empty:
         raise ValueError("The file has column names but no rows.")
     if re.match(
@@ -172,7 +176,7 @@ def _tidy(cells: pd.DataFrame, names: list[str], overflow_is_error: bool) -> pd.
 def _blank(column: pd.Series) -> np.ndarray:
     if column.dtype != object:
         return column.isna().to_numpy() if column.dtype == float else (column == "").to_numpy()
-    return np.array([not cell or cell.isspace() for cell in column.tolist()], dtype=bool)
+    return ~np.array(list(map(str.strip, column.to_numpy())), dtype=object).astype(bool)
 
 
 def _retyped(name: str, values: pd.Series) -> pd.Series:
@@ -184,6 +188,6 @@ def _retyped(name: str, values: pd.Series) -> pd.Series:
             f"text=[{name!r}]."
         )
         return dates
-    if values.dtype == float and values.abs().max() < 2**53 and (values == values.round()).all():
+    if values.dtype == float and (values == values.round()).all() and values.abs().max() < 2**53:
         return values.astype("int64")
     return values

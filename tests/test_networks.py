@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -211,3 +212,14 @@ def test_the_bootstrap_error_is_the_scatter_between_independent_samples():
 def test_bad_settings_name_their_cause(options, message):
     with pytest.raises(ValueError, match=message):
         tr.DeepQuantileRegression(**options).fit(np.ones((99, 1)), np.arange(99))
+
+
+def test_fits_in_threads_do_not_disturb_each_other():
+    X, y = np.random.default_rng(0).uniform(size=(2, 300, 1))
+
+    def fit(_):
+        model = tr.DeepQuantileRegression(0.5, n_members=1, random_state=0)
+        return model.fit(X, y[:, 0]).predict(X)
+
+    with ThreadPoolExecutor(3) as pool:
+        assert all(np.array_equal(q, fit(0)) for q in list(pool.map(fit, range(3))))

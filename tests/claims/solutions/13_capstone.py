@@ -1,6 +1,6 @@
 says("only the 80% quantile", near(level_among_claims(0.99, 0.05), 0.8, 1e-12))
 says(
-    "about 35 minutes for a 6 a.m. departure, and about two hours",
+    "about 35 minutes for a 6 a.m. departure",
     near(slack[6], 35, 5) and near(slack[20], 120, 10),
 )
 says("an hour and a half", near(q["no covariates"][0], 90, 10))

@@ -122,7 +122,7 @@ plt.show()
 # > than a flat allowance. A neural network was a further 2% or so better, which is at the edge of
 # > what our test can show, so we give the simpler model.
 # >
-# > We tested on days that the model had not seen: some 6,700 flights, about 500 of them later than
+# > We tested on days that the model had not seen: some 6,900 flights, about 500 of them later than
 # > our allowance. That is 7%, not the promised 5%, and the miss is largest in the late afternoon.
 # > Delays come in whole days of bad weather, and a year has few of those, so the allowance is
 # > uncertain by more than the number of flights suggests. Add a margin if much is at stake.

@@ -15,7 +15,7 @@ says(
 )
 late = test["delay"] > q["linear"]
 says(
-    "some 6,700 flights, about 500 of them",
-    near(len(test), 6700, 100) and near(late.sum(), 500, 25),
+    "some 6,900 flights, about 500 of them",
+    near(len(test), 6900, 100) and near(late.sum(), 500, 25),
 )
 says(f"That is {late.mean():.0%}", 15 <= (needed - slack).idxmax() <= 18)

@@ -30,9 +30,9 @@ def solve(Z: Floats, y: Floats, levels: Floats, weights: Floats) -> Floats:
     weights = weights / weights.mean()
     reach = np.sqrt(np.einsum("ki,ki->i", columns, columns)) + 1e-12
     coefs, start = np.empty((len(levels), len(columns))), np.zeros(len(columns))
-    for j in (
-        progress(np.argsort(levels), "levels") if len(y) * len(levels) > 1e6 else np.argsort(levels)
-    ):
+    order = np.argsort(levels)
+    # Bootstraps make thousands of small fits, which should not each set up a bar.
+    for j in progress(order, "levels") if len(y) * len(levels) > 1e6 else order:
         start, basis = _solve_level(columns, rest, weights, reach, levels[j], start)
         coefs[j] = np.linalg.solve(Z[basis], y[basis]) if basis.min() >= 0 else mean_fit + start
     return coefs

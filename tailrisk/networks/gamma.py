@@ -122,7 +122,8 @@ class GammaGLM(ClaimModel):
             if not result.converged:
                 warn("The gamma GLM did not converge. Look for extreme claims or covariates.")
             coef = result.params
-        self.intercept_, self.coef_ = (design.back @ coef)[0], (design.back @ coef)[1:]
+        in_units = design.back @ coef
+        self.intercept_, self.coef_ = in_units[0], in_units[1:]
         self.shape_ = _shape(y, np.exp(design.Z @ coef), weights)
         return self
 

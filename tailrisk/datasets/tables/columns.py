@@ -157,9 +157,8 @@ class Column:
         for code, cell in enumerate(self.distinct):
             if "\n" in cell and cell.count(sep) >= max(width - 1, 1):
                 warn(
-                    f"Column {self.name!r} has a cell in row "
-                    f"{self.rows[np.argmax(self.codes == code)]} that looks like several rows. "
-                    "Check it for a stray quotation mark."
+                    f"Column {self.name!r} has a cell in row {self._first_row(code)} that looks "
+                    "like several rows. Check it for a stray quotation mark."
                 )
                 return
 
@@ -177,7 +176,10 @@ class Column:
     def _cell(self, position: int | None) -> str:
         code = np.flatnonzero(self.present)[position]
         cell = str(self.distinct[code]).replace(TYPED, "")[:60]
-        return f"{cell!r} in row {self.rows[np.argmax(self.codes == code)]}"
+        return f"{cell!r} in row {self._first_row(code)}"
+
+    def _first_row(self, code: Any) -> int:
+        return self.rows[np.argmax(self.codes == code)]
 
     def _require(self, valid: Any, what: str) -> None:
         if not valid.all():

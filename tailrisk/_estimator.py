@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
 
 from tailrisk import scores
 from tailrisk._checks import Floats, Tail, as_levels, as_vector, as_weights
+from tailrisk._migrations import Model
 
 
-class TailEstimator(RegressorMixin, BaseEstimator):
+class TailEstimator(RegressorMixin, Model):
     """A model whose `predict` returns quantiles at the level or levels `tau`."""
 
     tau: Any

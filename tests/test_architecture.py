@@ -12,6 +12,7 @@ from tailrisk._paths import ROOT
 # A module may import its own package, and anything in a lower layer.
 LAYERS = [
     {"measures", "scores"},
+    {"reading"},
     {"evaluation", "datasets"},
     {"linear", "networks"},
     {"credibility", "caviar"},
@@ -39,6 +40,8 @@ def test_imports_run_one_way(path):
     imported += [
         alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names
     ]
+    if own == "_migrations":  # it converts the models of every layer
+        return
     for other in (module.split(".")[1] for module in imported if module.startswith("tailrisk.")):
         assert other == own or layer(other) < max(layer(own), 1), other
     assert own == "teaching" or not any(module.startswith(JUPYTER) for module in imported)

@@ -1,0 +1,61 @@
+"""A model that the release pickled loads, and answers as it did."""
+
+import inspect
+import pickle
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import BaseEstimator, clone
+
+import tailrisk as tr
+
+FOLDER = Path(__file__).parent / "0.1.0"
+PICKLES = sorted(FOLDER.glob("models/*.pickle"))
+
+pytestmark = [
+    # The models are tiny, and some of the rows lie far outside their data.
+    pytest.mark.filterwarnings("ignore::tailrisk.TailRiskWarning"),
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+]
+
+
+@pytest.fixture(params=PICKLES, ids=lambda path: path.stem)
+def stored(request):
+    return pickle.loads(request.param.read_bytes())
+
+
+def test_it_answers_the_same_also_after_another_round_trip(stored):
+    for model in (stored["model"], pickle.loads(pickle.dumps(stored["model"]))):
+        for method, given in stored["calls"].items():
+            assert_allclose(getattr(model, method)(*given), stored["answers"][method], rtol=1e-9)
+
+
+def test_it_keeps_its_attributes_and_settings(stored):
+    model = stored["model"]
+    assert all(hasattr(model, name) for name in stored["attributes"])
+    assert stored["settings"].items() <= clone(model).get_params().items()
+    assert type(model).__name__ in repr(model)
+
+
+def test_the_methods_that_use_its_training_data_still_work(stored):
+    model = stored["model"]
+    if hasattr(model, "summary"):
+        assert len(model.summary()) > 0
+    if isinstance(model, tr.QuantileRegression | tr.ShortfallRegression):
+        assert model.summary("bootstrap", n_boot=3, random_state=0)["std_error"].gt(0).all()
+    if hasattr(model, "predict_intervals"):
+        table = model.predict_intervals(*stored["calls"]["predict"], n_boot=2, random_state=0)
+        assert (table["low"] <= table["high"]).all()
+    if hasattr(model, "permutation_importance"):
+        table = model.permutation_importance(*stored["calls"]["predict"], range(10, 70, 10))
+        assert table.notna().all(axis=None)
+
+
+def test_every_released_class_has_a_pickle():
+    interface = (FOLDER / "interface.json").read_text()
+    pickled = {type(pickle.loads(path.read_bytes())["model"]) for path in PICKLES}
+    for package in (tr.linear, tr.credibility, tr.networks, tr.caviar):
+        for name, thing in inspect.getmembers(package, inspect.isclass):
+            if issubclass(thing, BaseEstimator) and f':{name}"' in interface:
+                assert thing in pickled

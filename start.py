@@ -21,98 +21,132 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
+STARTED = VENV / "tailrisk-started"  # marks .venv as ours, and remembers --cpu
+STAMP = VENV / "tailrisk-installed"  # says what was installed
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 COMMANDS = ("lab", "test", "setup", "new", "grade", "export")
 
 
 def venv_python() -> Path:
-    return VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    """The Python of the course's own environment."""
+    if os.name == "nt":
+        return VENV / "Scripts" / "python.exe"
+    return VENV / "bin" / "python"
 
 
 def fingerprint() -> str:
     """What the installation depends on: the two lists of packages, and where the project lies."""
-    lists = [(ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")]
-    return hashlib.sha256(b"".join([*lists, os.fsencode(ROOT)])).hexdigest()
+    digest = hashlib.sha256()
+    digest.update((ROOT / "pyproject.toml").read_bytes())
+    digest.update((ROOT / "constraints.txt").read_bytes())
+    digest.update(os.fsencode(ROOT))
+    return digest.hexdigest()
 
 
 def step(title: str, *command: object) -> None:
+    """Announce a command and run it. If it fails, stop."""
     print(f"\n==> {title}", flush=True)
     if subprocess.call([str(part) for part in command], cwd=ROOT):
         sys.exit(
-            f"\nThis step failed: {title}. The lines above say why. Check the network and the free "
-            "disk space (on Debian or Ubuntu, also install python3-venv), then run start.py again."
+            f"\nThis step failed: {title}. The lines above say why. "
+            "Check the network and the free disk space "
+            "(on Debian or Ubuntu, also install python3-venv), then run start.py again."
         )
+
+
+def make_environment(cpu: bool) -> None:
+    """Make .venv afresh: pip can leave a package half written and still count it as installed."""
+    if Path(sys.prefix).resolve() == VENV:
+        sys.exit(".venv must be made anew, but it is in use. Run `deactivate`, then start.py.")
+    for path in VENV.glob("*"):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        elif path != STARTED:
+            path.unlink()
+    VENV.mkdir(exist_ok=True)
+    STARTED.write_text("cpu" if cpu else "")
+    step("Making a private Python environment in .venv", sys.executable, "-m", "venv", VENV)
+
+
+def install(extra: str, cpu: bool) -> None:
+    """Install the course into .venv, with an `extra` such as "[test]"."""
+    pip = [venv_python(), "-m", "pip", "install", "--disable-pip-version-check"]
+    pip += ["-c", "constraints.txt"]
+    if cpu and sys.platform == "linux":
+        step("Installing PyTorch for the CPU", *pip, "--no-deps", "--index-url", CPU_INDEX, "torch")
+    step("Installing the course; this takes a few minutes, once", *pip, "-e", "." + extra)
 
 
 def set_up(extra: str, cpu: bool) -> None:
     """Install what is missing. The stamp is written last, so an interrupted run leaves none."""
-    stamp, python = VENV / "tailrisk-installed", venv_python()
-    installed = stamp.read_text() if stamp.exists() and python.exists() else ""
+    installed = ""
+    if STAMP.exists() and venv_python().exists():
+        installed = STAMP.read_text()
     if installed in (fingerprint() + extra, fingerprint() + "[test]"):
         return
-    started = VENV / "tailrisk-started"
-    if VENV.exists() and not started.exists() and any(VENV.iterdir()):
+    if VENV.exists() and not STARTED.exists() and any(VENV.iterdir()):
         sys.exit(f"{VENV} was not made by start.py. Move it away, then run start.py again.")
-    cpu = cpu or (started.exists() and started.read_text() == "cpu")
+    if STARTED.exists() and STARTED.read_text() == "cpu":
+        cpu = True
     if not installed:
-        if Path(sys.prefix).resolve() == VENV:
-            sys.exit(".venv must be made anew, but it is in use. Run `deactivate`, then start.py.")
-        # pip can leave a package half written and still count it as installed: begin afresh.
-        for path in VENV.glob("*"):
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            elif path != started:
-                path.unlink()
-        VENV.mkdir(exist_ok=True)
-        started.write_text("cpu" * cpu)
-        step("Making a private Python environment in .venv", sys.executable, "-m", "venv", VENV)
-    stamp.unlink(missing_ok=True)
-    pip = [python, "-m", "pip", "install", "--disable-pip-version-check", "-c", "constraints.txt"]
+        make_environment(cpu)
+    STAMP.unlink(missing_ok=True)
     try:
-        if cpu and sys.platform == "linux":
-            step(
-                "Installing PyTorch for the CPU",
-                *pip,
-                "--no-deps",
-                "--index-url",
-                CPU_INDEX,
-                "torch",
-            )
-        step("Installing the course; this takes a few minutes, once", *pip, "-e", "." + extra)
+        install(extra, cpu)
     except SystemExit:
         if installed:  # pip stopped by itself, perhaps offline, and what worked still works
-            stamp.write_text(installed)
+            STAMP.write_text(installed)
         raise
-    stamp.write_text(fingerprint() + extra)
+    STAMP.write_text(fingerprint() + extra)
+
+
+def names_a_folder(arguments: list[str]) -> bool:
+    """Whether any of the arguments is neither an option nor the number of a port."""
+    previous = ""
+    for word in arguments:
+        if not word.startswith("-") and previous != "--port":
+            return True
+        previous = word
+    return False
+
+
+def run(command: str, arguments: list[str]) -> int:
+    """Run pytest or a command of `tailrisk` in .venv, and return its exit code."""
+    if command == "test":
+        module = ["pytest"]
+        at_root = True
+    else:
+        module = ["tailrisk", command]
+        # The learner's copy lies beside this file, wherever they call it from.
+        at_root = command == "lab" and not names_a_folder(arguments)
+    words = [str(venv_python()), "-m", *module, *arguments]
+    with subprocess.Popen(words, cwd=ROOT if at_root else None) as child:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the child's to handle
+        signal.signal(signal.SIGTERM, lambda *_: child.terminate())
+        return child.wait()
 
 
 def main(argv: list[str]) -> int:
+    """Set up, run the command that `argv` names, and return its exit code."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"The course needs Python 3.11 or later, but this is {sys.version.split()[0]}.")
-    rest = [word for word in argv if word != "--cpu"]
-    if rest[:1] in (["-h"], ["--help"]):
+    arguments = [word for word in argv if word != "--cpu"]
+    if arguments and arguments[0] in ("-h", "--help"):
         print(__doc__)
         return 0
-    command = rest.pop(0) if rest and not rest[0].startswith("-") else "lab"
+    command = "lab"
+    if arguments and not arguments[0].startswith("-"):
+        command = arguments.pop(0)
     if command not in COMMANDS:
         sys.exit(f"Unknown command {command!r}. Choose from {', '.join(COMMANDS)}.")
+    extra = "[test]" if command in ("test", "setup") else ""
     try:
-        set_up("[test]" if command in ("test", "setup") else "", cpu="--cpu" in argv)
+        set_up(extra, cpu="--cpu" in argv)
     except KeyboardInterrupt:
         sys.exit("\nInterrupted. Run start.py again to finish the set-up.")
     if command == "setup":
         return 0
-    module = ["pytest"] if command == "test" else ["tailrisk", command]
-    # Unless they name a folder, the learner's copy lies beside this file, wherever they call it from.
-    named = any(
-        not word.startswith("-") and before != "--port"
-        for before, word in zip(["", *rest], rest, strict=False)
-    )
-    folder = ROOT if command == "test" or (command == "lab" and not named) else None
-    with subprocess.Popen([str(venv_python()), "-m", *module, *rest], cwd=folder) as child:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the child's to handle
-        signal.signal(signal.SIGTERM, lambda *_: child.terminate())
-        return child.wait()
+    return run(command, arguments)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""The `tailrisk` command."""
+"""The `tailrisk` command.
+
+Each command imports its part of the teaching kit when it runs, so that `--help` answers quickly.
+"""
 
 import argparse
 import io
@@ -6,16 +9,30 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from tailrisk import __version__
 
 RUNS_CODE = (
     "Grading runs the code in the notebooks, with your rights. "
     "Grade only work that you trust, or use a throwaway machine."
 )
+INTERRUPTED = 130  # the exit code that shells expect after Ctrl+C
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code."""
+    """Run a command.
+
+    Parameters
+    ----------
+    argv : sequence of str, default=None
+        The words after ``tailrisk``. By default, those of the command line.
+
+    Returns
+    -------
+    int
+        The exit code.
+    """
     args = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a learner's name may not fit the code page
         sys.stdout.reconfigure(errors="replace")
@@ -25,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"tailrisk: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return INTERRUPTED
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -33,12 +50,67 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    new = commands.add_parser("new", help="write a copy of the course; existing files are kept")
-    new.add_argument("folder", type=Path, metavar="DIR")
-    new.set_defaults(run=_new)
+    summary = "write a copy of the course; existing files are kept"
+    _describe_new(commands.add_parser("new", help=summary))
 
-    lab = commands.add_parser("lab", help="open a copy of the course in JupyterLab")
-    lab.add_argument(
+    summary = "open a copy of the course in JupyterLab"
+    _describe_lab(commands.add_parser("lab", help=summary))
+
+    summary = "run notebooks and count the exercises passed"
+    _describe_grade(commands.add_parser("grade", help=summary, description=RUNS_CODE))
+
+    summary = "run the course and write it as HTML pages"
+    _describe_export(commands.add_parser("export", help=summary))
+    return parser
+
+
+def _describe_new(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="DIR")
+    command.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    command.set_defaults(run=_new)
+
+
+def _describe_lab(command: argparse.ArgumentParser) -> None:
+    _add_folder_with_default(command)
+    command.add_argument("--port", type=int, help="default: the first free one from 8888")
+    command.add_argument("--no-browser", action="store_true", help="only print the address")
+    command.set_defaults(run=_lab)
+
+
+def _describe_grade(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "folders",
+        type=Path,
+        nargs="+",
+        metavar="DIR",
+        help="a copy of the course, or a folder of copies",
+    )
+    command.add_argument(
+        "--csv", type=Path, metavar="FILE", help="also write the table to this new file"
+    )
+    command.add_argument(
+        "--timeout",
+        type=_positive,
+        default=600,
+        metavar="SECONDS",
+        help="for each notebook; default: 600",
+    )
+    _add_lessons_and_jobs(command)
+    command.set_defaults(run=_grade)
+
+
+def _describe_export(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    command.add_argument(
+        "--replications", action="store_true", help="include them; they download data"
+    )
+    command.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    _add_lessons_and_jobs(command)
+    command.set_defaults(run=_export)
+
+
+def _add_folder_with_default(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "folder",
         type=Path,
         nargs="?",
@@ -46,49 +118,15 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="default: my-course",
     )
-    lab.add_argument("--port", type=int, help="default: the first free one from 8888")
-    lab.add_argument("--no-browser", action="store_true", help="only print the address")
-    lab.set_defaults(run=_lab)
 
-    grade = commands.add_parser(
-        "grade", help="run notebooks and count the exercises passed", description=RUNS_CODE
-    )
-    grade.add_argument(
-        "folders",
-        type=Path,
-        nargs="+",
-        metavar="DIR",
-        help="a copy of the course, or a folder of copies",
-    )
-    grade.add_argument(
-        "--csv", type=Path, metavar="FILE", help="also write the table to this new file"
-    )
-    grade.add_argument(
-        "--timeout",
-        type=_positive,
-        default=600,
-        metavar="SECONDS",
-        help="for each notebook; default: 600",
-    )
-    grade.set_defaults(run=_grade)
 
-    export = commands.add_parser("export", help="run the course and write it as HTML pages")
-    export.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
-    export.add_argument(
-        "--replications", action="store_true", help="include them; they download data"
+def _add_lessons_and_jobs(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--lessons", nargs="+", default=[], metavar="NN", help="only these, such as 01 02"
     )
-    export.set_defaults(run=_export)
-
-    for command in (new, export):
-        command.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
-    for command in (grade, export):
-        command.add_argument(
-            "--lessons", nargs="+", default=[], metavar="NN", help="only these, such as 01 02"
-        )
-        command.add_argument(
-            "--jobs", type=_positive, default=1, metavar="N", help="notebooks to run at once"
-        )
-    return parser
+    command.add_argument(
+        "--jobs", type=_positive, default=1, metavar="N", help="notebooks to run at once"
+    )
 
 
 def _positive(text: str) -> int:
@@ -107,15 +145,11 @@ def _new(args: argparse.Namespace) -> int:
 
 
 def _lab(args: argparse.Namespace) -> int:
-    from tailrisk.teaching.course import lessons
+    from tailrisk.teaching.course import is_handout
     from tailrisk.teaching.lab import run_lab
 
     # A copy that was handed out without solutions stays that way.
-    handout = (
-        any((args.folder / name).exists() for name in lessons())
-        and not (args.folder / "solutions").exists()
-    )
-    _copy(args.folder, solutions=not handout)
+    _copy(args.folder, solutions=not is_handout(args.folder))
     print("Starting JupyterLab. Press Ctrl+C twice to stop it.", flush=True)
     return run_lab(args.folder, args.port, browser=not args.no_browser)
 
@@ -130,16 +164,22 @@ def _grade(args: argparse.Namespace) -> int:
     if args.csv:
         write_csv(table, args.csv)
     for _, rows in table.groupby("folder", sort=False):
-        print(f"\n{rows['learner'].iloc[0]}: {rows['passed'].sum()} of {rows['of'].sum()} passed")
-        for row in rows.itertuples():
-            notes = [
-                row.problem,
-                f"open: {row.open}" if row.open and row.problem != "missing" else "",
-            ]
-            print(
-                f"  {row.lesson:<26} {row.passed} of {row.of}  {'; '.join(filter(None, notes))}".rstrip()
-            )
+        _print_marks(rows)
     return 0
+
+
+def _print_marks(rows: pd.DataFrame) -> None:
+    """Print one learner's total, and a line for each lesson."""
+    learner = rows["learner"].iloc[0]
+    print(f"\n{learner}: {rows['passed'].sum()} of {rows['of'].sum()} passed")
+    for row in rows.itertuples():
+        notes = []
+        if row.problem:
+            notes.append(row.problem)
+        if row.open and row.problem != "missing":
+            notes.append(f"open: {row.open}")
+        line = f"  {row.lesson:<26} {row.passed} of {row.of}  {'; '.join(notes)}"
+        print(line.rstrip())
 
 
 def _export(args: argparse.Namespace) -> int:

@@ -7,13 +7,16 @@ from functools import partial
 from pathlib import Path
 
 from nbconvert import HTMLExporter
+from nbformat import NotebookNode
 
 from tailrisk._progress import parallel_map
 from tailrisk.teaching.course import WELCOME, read_notebook, sources
-from tailrisk.teaching.running import run_notebook
+from tailrisk.teaching.running import run_notebook, threads_for
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 STYLE = "<style>main { max-width: 62rem; margin: auto }</style></head>"
+NOTEBOOK_LINK = re.compile(r"\[(?P<text>[^\[\]]+)\]\((?P<address>[\w./]+)\.ipynb\)")
+TIMEOUT = 3600  # seconds for one notebook
 
 
 def export(
@@ -23,63 +26,105 @@ def export(
     replications: bool = False,
     n_jobs: int = 1,
 ) -> list[Path]:
-    """Run the lessons and write their pages into `folder`, which must be new or empty."""
+    """Run the lessons, and write each as an HTML page.
+
+    Parameters
+    ----------
+    folder : Path
+        Where the pages go. It must be new or empty.
+    numbers : sequence of str, default=()
+        The lessons to include, such as ``["01", "02"]``. By default, all.
+    solutions : bool, default=True
+        Whether the solutions, and the links to them, are included.
+    replications : bool, default=False
+        Whether the replications are included. They download data.
+    n_jobs : int, default=1
+        How many notebooks run at once.
+
+    Returns
+    -------
+    list of Path
+        The pages. The last is ``index.html``.
+    """
     if folder.exists() and any(folder.iterdir()):
         raise ValueError(
             f"{folder} is not empty. Name a new folder, so that nothing is overwritten."
         )
-    wanted = {number.zfill(2) for number in numbers}
-    chosen = {
-        place: source
-        for place, source in sources(solutions).items()
-        if (
-            replications
-            if place.parent.name == "replications"
-            else not wanted or place.name[:2] in wanted
-        )
-    }
-    if unknown := wanted - {place.name[:2] for place in chosen}:
-        raise ValueError(f"There is no lesson {sorted(unknown)[0]}.")
-    work = partial(
-        _page, included=set(chosen), solutions=solutions, threads=None if n_jobs == 1 else 1
-    )
-    pages = dict(
-        zip(chosen, parallel_map(work, list(chosen.items()), n_jobs, "notebooks"), strict=True)
-    )
-    pages[Path("index")] = pages.get(Path(WELCOME), next(iter(pages.values())))
-    written = [folder / place.with_suffix(".html") for place in pages]
-    for path, html in zip(written, pages.values(), strict=True):
+    chosen = _choose(numbers, solutions, replications)
+    work = partial(_page, included=chosen, solutions=solutions, threads=threads_for(n_jobs))
+    places = list(chosen)
+    pages = dict(zip(places, parallel_map(work, places, n_jobs, "notebooks"), strict=True))
+    first_page = pages[places[0]]
+    pages[Path("index")] = pages.get(Path(WELCOME), first_page)
+
+    written = []
+    for place, html in pages.items():
+        path = folder / place.with_suffix(".html")
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(html, encoding="utf-8")
+        written.append(path)
     return written
 
 
-def _page(
-    item: tuple[Path, Path], included: set[Path], solutions: bool, threads: int | None
-) -> str:
-    place, notebook = item[0], read_notebook(item[1], solutions)
+def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict[Path, Path]:
+    """The part of `sources` that was asked for."""
+    wanted = {number.zfill(2) for number in numbers}
+    chosen = {}
+    for place, source in sources(solutions).items():
+        if place.parent.name == "replications":
+            include = replications
+        else:
+            include = not wanted or place.name[:2] in wanted
+        if include:
+            chosen[place] = source
+    unknown = wanted - {place.name[:2] for place in chosen}
+    if unknown:
+        raise ValueError(f"There is no lesson {min(unknown)}.")
+    return chosen
+
+
+def _page(place: Path, included: dict[Path, Path], solutions: bool, threads: int | None) -> str:
+    """Run one notebook, and return it as HTML."""
+    notebook = read_notebook(included[place], solutions)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        if problem := run_notebook(notebook, Path(scratch), 3600, threads):
-            raise ValueError(f"{place} did not run: {problem}. Open it in JupyterLab to see why.")
+        problem = run_notebook(notebook, Path(scratch), TIMEOUT, threads)
+    if problem:
+        raise ValueError(f"{place} did not run: {problem}. Open it in JupyterLab to see why.")
 
-    def relink(link: re.Match[str]) -> str:
-        target = Path(link[2][3:]) if link[2].startswith("../") else place.parent / link[2]
-        return (
-            f"[{link[1]}]({link[2].removesuffix('.ipynb')}.html)" if target in included else link[1]
-        )
-
+    relink = partial(_relink, place=place, included=included)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = re.sub(r"\[([^\[\]]+)\]\(([\w./]+\.ipynb)\)", relink, cell.source)
-            continue
-        # No kernel stands behind a page: a slider leaves its first picture, a progress bar nothing.
-        cell.outputs = [
-            o for o in cell.outputs if WIDGET not in o.get("data", {}) or "image/png" in o.data
-        ]
-        for output in cell.outputs:
-            if "image/png" in output.get("data", {}):
-                output.data = {"image/png": output.data["image/png"]}
-    notebook.metadata["title"] = notebook.cells[0].source.splitlines()[0].lstrip("# ")
+            cell.source = NOTEBOOK_LINK.sub(relink, cell.source)
+        else:
+            cell.outputs = _without_widgets(cell.outputs)
+
+    heading = notebook.cells[0].source.splitlines()[0]
+    notebook.metadata["title"] = heading.lstrip("# ")
     exporter = HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
     exporter.log.setLevel("ERROR")  # it would remark on every figure without a description
-    return exporter.from_notebook_node(notebook)[0].replace("</head>", STYLE, 1)
+    html, _ = exporter.from_notebook_node(notebook)
+    return html.replace("</head>", STYLE, 1)
+
+
+def _relink(link: re.Match[str], place: Path, included: dict[Path, Path]) -> str:
+    """Point a link at the notebook's page. If there is no such page, only the text stays."""
+    name = link["address"] + ".ipynb"
+    target = place.parent / name
+    if name.startswith("../"):
+        target = Path(name.removeprefix("../"))
+    if target not in included:
+        return link["text"]
+    return f"[{link['text']}]({link['address']}.html)"
+
+
+def _without_widgets(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """No kernel stands behind a page: a slider leaves its first picture, a progress bar nothing."""
+    kept = []
+    for output in outputs:
+        data = output.get("data", {})
+        if "image/png" in data:
+            output.data = {"image/png": data["image/png"]}
+        elif WIDGET in data:
+            continue
+        kept.append(output)
+    return kept

@@ -15,86 +15,143 @@ from typing import Any
 
 import nbformat
 import pandas as pd
+from nbformat import NotebookNode
 
 from tailrisk._checks import check_choice
 from tailrisk._progress import parallel_map
-from tailrisk.teaching.course import lessons
+from tailrisk.teaching.course import is_copy, lessons
 from tailrisk.teaching.items import bank
-from tailrisk.teaching.running import run_notebook
+from tailrisk.teaching.running import run_notebook, threads_for
+
+# A spreadsheet reads a name such as "May 12" as a date.
+MONTH_AND_NUMBER = re.compile(r"(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[- ]?\d+")
 
 
 def grade(
     folders: Sequence[Path], numbers: Sequence[str] = (), timeout: float = 600, n_jobs: int = 1
 ) -> pd.DataFrame:
-    """Return a row for each learner and lesson. A folder without lessons stands for its subfolders."""
-    names = {name[:2]: name for name in lessons()}
-    numbers = [number.zfill(2) for number in numbers] or list(names)
-    for number in numbers:
-        check_choice(number, "Each lesson", names)
-    learners = dict.fromkeys(learner for folder in folders for learner in _learners(folder))
-    tasks = [(learner, names[number]) for learner in learners for number in dict.fromkeys(numbers)]
-    work = partial(_grade_one, timeout=timeout, threads=None if n_jobs == 1 else 1)
-    return pd.DataFrame(parallel_map(work, tasks, n_jobs, "notebooks"))
+    """Run each learner's lessons, and count the exercises that pass.
+
+    Parameters
+    ----------
+    folders : sequence of Path
+        Copies of the course. A folder without lessons stands for its subfolders.
+    numbers : sequence of str, default=()
+        The lessons to grade, such as ``["01", "02"]``. By default, all.
+    timeout : float, default=600
+        The seconds that each notebook may take.
+    n_jobs : int, default=1
+        How many notebooks run at once.
+
+    Returns
+    -------
+    DataFrame
+        A row for each learner and lesson, with the columns ``learner``, ``lesson``, ``passed``,
+        ``of``, ``problem``, ``open`` (the exercises that did not pass) and ``folder``.
+    """
+    names = _lesson_names(numbers)
+    learners = []
+    for folder in folders:
+        learners += _learners(folder)
+    paths = [learner / name for learner in dict.fromkeys(learners) for name in names]
+    work = partial(_grade_one, timeout=timeout, threads=threads_for(n_jobs))
+    return pd.DataFrame(parallel_map(work, paths, n_jobs, "notebooks"))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a new file in which a spreadsheet will read no name as a formula, number or date."""
+    """Write marks so that a spreadsheet will read no name as a formula, number or date.
 
-    def as_text(value: Any) -> Any:
-        looks_typed = value.lower() in ("true", "false") or re.fullmatch(
-            r"(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[- ]?\d+", value
-        )
-        return value if value[:1].isalpha() and not looks_typed else "'" + value
-
-    safe = table.assign(learner=table["learner"].map(as_text))
+    Parameters
+    ----------
+    table : DataFrame
+        What `grade` returned.
+    path : Path
+        A file that does not exist yet.
+    """
+    safe = table.assign(learner=table["learner"].map(_as_text))
     with path.open("x", encoding="utf-8-sig", errors="replace", newline="") as file:
-        safe.to_csv(
-            file, index=False, quoting=csv.QUOTE_NONNUMERIC
-        )  # text in quotes, whatever the reader's separator
+        # Text goes in quotes, whatever the reader's separator.
+        safe.to_csv(file, index=False, quoting=csv.QUOTE_NONNUMERIC)
+
+
+def _as_text(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would not leave as text."""
+    looks_typed = name.lower() in ("true", "false") or MONTH_AND_NUMBER.fullmatch(name)
+    if name[:1].isalpha() and not looks_typed:
+        return name
+    return "'" + name
+
+
+def _lesson_names(numbers: Sequence[str]) -> list[str]:
+    """The file names of the lessons with these numbers, or of all if there are none."""
+    known = {name[:2]: name for name in lessons()}
+    wanted = [number.zfill(2) for number in numbers] or list(known)
+    for number in wanted:
+        check_choice(number, "Each lesson", known)
+    return [known[number] for number in dict.fromkeys(wanted)]
 
 
 def _learners(folder: Path) -> list[Path]:
+    """The subfolders of a class's folder, or else the folder itself."""
     if not folder.is_dir():
         raise ValueError(
             f"{folder} is not a folder. Name a copy of the course, or a folder of them."
         )
-    inside = sorted(p for p in folder.iterdir() if p.is_dir() and not p.name.startswith((".", "_")))
-    is_copy = any((folder / name).exists() for name in lessons())
-    is_class = not is_copy and any(
-        (p / name).exists() for p in inside if p.name != "solutions" for name in lessons()
-    )
+    if is_copy(folder):
+        return [folder]
+    inside = []
+    for path in sorted(folder.iterdir()):
+        if path.is_dir() and not path.name.startswith((".", "_")):
+            inside.append(path)
+    is_class = any(is_copy(path) for path in inside if path.name != "solutions")
     return inside if is_class else [folder]
 
 
-def _grade_one(task: tuple[Path, str], timeout: float, threads: int | None) -> dict[str, Any]:
-    (folder, name), verdicts = task, {}
+def _grade_one(path: Path, timeout: float, threads: int | None) -> dict[str, Any]:
+    """One notebook's row of the table."""
+    statuses = {}
     try:
         with warnings.catch_warnings(action="ignore"):
-            notebook = nbformat.read(folder / name, as_version=4)
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            # The learner's data files come along, and whatever the notebook writes stays there.
-            skipped = shutil.ignore_patterns("*.ipynb", ".*", "venv")
-            copy = shutil.copytree(
-                folder, Path(scratch, "copy"), ignore=skipped, ignore_dangling_symlinks=True
-            )
-            problem = run_notebook(notebook, copy, timeout, threads)
-        for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-            if verdict := output.get("metadata", {}).get("tailrisk"):
-                verdicts[verdict["exercise"]] = verdict["status"]
+            notebook = nbformat.read(path, as_version=4)
+        problem = _run_in_a_copy(notebook, path.parent, timeout, threads)
+        statuses = _statuses(notebook)
     except Exception as error:  # whatever a handed-in file holds, it costs only its own row
-        problem = f"unreadable: {type(error).__name__}" if (folder / name).exists() else "missing"
-    ids = [exercise.id for exercise in bank(name[:2]).EXERCISES]
-    still_open = [id_ for id_ in ids if verdicts.get(id_) != "passed"]
+        problem = f"unreadable: {type(error).__name__}" if path.exists() else "missing"
+    ids = [exercise.id for exercise in bank(path.name[:2]).EXERCISES]
+    still_open = [id_ for id_ in ids if statuses.get(id_) != "passed"]
+    folder = path.parent.resolve()
     return {
-        "learner": _printable(folder.resolve().name),
-        "lesson": Path(name).stem,
+        "learner": _printable(folder.name),
+        "lesson": path.stem,
         "passed": len(ids) - len(still_open),
         "of": len(ids),
         "problem": _printable(problem),
         "open": " ".join(still_open),
-        "folder": _printable(str(folder.resolve())),
+        "folder": _printable(str(folder)),
     }
 
 
+def _run_in_a_copy(
+    notebook: NotebookNode, folder: Path, timeout: float, threads: int | None
+) -> str:
+    """The learner's data files come along, and whatever the notebook writes stays in the copy."""
+    skipped = shutil.ignore_patterns("*.ipynb", ".*", "venv")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        copy = Path(scratch, "copy")
+        shutil.copytree(folder, copy, ignore=skipped, ignore_dangling_symlinks=True)
+        return run_notebook(notebook, copy, timeout, threads)
+
+
+def _statuses(notebook: NotebookNode) -> dict[str, str]:
+    """The last verdict that `check` gave on each exercise of an executed notebook."""
+    statuses = {}
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            verdict = output.get("metadata", {}).get("tailrisk")
+            if verdict:
+                statuses[verdict["exercise"]] = verdict["status"]
+    return statuses
+
+
 def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in text)
+    return "".join(character if character.isprintable() else "?" for character in text)

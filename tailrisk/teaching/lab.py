@@ -10,31 +10,52 @@ from platformdirs import user_config_path
 
 from tailrisk.teaching.course import WELCOME
 
+OPTIONS = [
+    "--ip=127.0.0.1",
+    f"--LabApp.default_url=/lab/tree/{WELCOME}",
+    "--LabApp.news_url=None",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    "--LabApp.extension_manager=readonly",
+    "--allow-root",  # in a container there is often no other user
+]
+
 
 def run_lab(folder: Path, port: int | None = None, browser: bool = True) -> int:
-    """Serve `folder` on the loopback address, behind Jupyter's token, until the user stops it."""
-    command = [
-        *(sys.executable, "-P", "-m", "jupyterlab"),
-        "--ip=127.0.0.1",
-        f"--LabApp.default_url=/lab/tree/{WELCOME}",
-        "--LabApp.news_url=None",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        "--LabApp.extension_manager=readonly",
-        "--allow-root",  # in a container there is often no other user
-        *([] if port is None else [f"--port={port}"]),
-        *([] if browser else ["--no-browser"]),
-    ]
-    environment = os.environ | {
-        # Settings of our own: the user's are neither changed nor able to switch the token off.
-        "JUPYTER_CONFIG_DIR": str(user_config_path("tailrisk") / "jupyter"),
-        # This installation's kernel, even if the user has another one named python3.
-        "JUPYTER_PREFER_ENV_PATH": "1",
-    }
-    environment.pop("MPLBACKEND", None)
-    if not environment.get("JUPYTER_TOKEN"):
-        environment.pop("JUPYTER_TOKEN", None)  # an empty one would mean no token
-    with subprocess.Popen(command, cwd=folder, env=environment) as server:
+    """Serve a folder on the loopback address, behind Jupyter's token, until the user stops it.
+
+    Parameters
+    ----------
+    folder : Path
+        The learner's copy.
+    port : int, default=None
+        By default, the first free one from 8888.
+    browser : bool, default=True
+        Whether to open the course in the user's browser.
+
+    Returns
+    -------
+    int
+        The server's exit code.
+    """
+    command = [sys.executable, "-P", "-m", "jupyterlab", *OPTIONS]
+    if port is not None:
+        command.append(f"--port={port}")
+    if not browser:
+        command.append("--no-browser")
+    with subprocess.Popen(command, cwd=folder, env=_environment()) as server:
         # Ctrl+C reaches the server by itself, and it asks before it stops.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: server.terminate())
         return server.wait()
+
+
+def _environment() -> dict[str, str]:
+    environment = dict(os.environ)
+    # Settings of our own: the user's are neither changed nor able to switch the token off.
+    environment["JUPYTER_CONFIG_DIR"] = str(user_config_path("tailrisk") / "jupyter")
+    # This installation's kernel, even if the user has another one named python3.
+    environment["JUPYTER_PREFER_ENV_PATH"] = "1"
+    environment.pop("MPLBACKEND", None)  # it would reach the kernel, and drop every picture
+    if not environment.get("JUPYTER_TOKEN"):
+        environment.pop("JUPYTER_TOKEN", None)  # an empty one would mean no token
+    return environment

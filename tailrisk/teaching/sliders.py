@@ -17,7 +17,19 @@ STYLE = "tailrisk.course"
 
 
 def use_course_style() -> None:
-    """Show figures in the notebook, in the course's style. Each lesson calls this first."""
+    """Show figures in the notebook, in the course's style. Each lesson calls this first.
+
+    References
+    ----------
+    The colours are those of Okabe and Ito, which colour-blind readers can tell apart.
+
+    Examples
+    --------
+    >>> with matplotlib.rc_context():
+    ...     use_course_style()
+    ...     print(matplotlib.rcParams["axes.grid"])
+    True
+    """
     shell = get_ipython()
     if shell is not None:
         shell.run_line_magic("matplotlib", "inline")
@@ -25,17 +37,36 @@ def use_course_style() -> None:
 
 
 def slider(label: str, values: Iterable[Any], start: Any = None) -> widgets.SelectionSlider:
-    """A slider over `values`, which begins at `start` or else at the first of them.
+    """Make a slider over a list of values, for `explore`.
 
+    Parameters
+    ----------
+    label : str
+        The text beside the slider.
+    values : iterable
+        The values at which it stops, from left to right.
+    start : object, default=None
+        The value at which it begins. By default, the first.
+
+    Returns
+    -------
+    ipywidgets.SelectionSlider
+        The slider.
+
+    References
+    ----------
+    The ``SelectionSlider`` of ipywidgets.
+
+    Examples
+    --------
     >>> slider("level τ", [0.1, 0.1 + 0.2, 0.5], start=0.3).value
     0.3
     """
-    # Twelve digits turn 0.30000000000000004 back into the 0.3 that was meant.
-    stops = [float(f"{v:.12g}") if isinstance(v, float) else v for v in values]
+    stops = [_rounded(value) for value in values]
     if not stops or (start is not None and start not in stops):
         raise ValueError(f"start must be one of the slider's values, {stops}, not {start!r}.")
     return widgets.SelectionSlider(
-        options=[(f"{v:g}" if isinstance(v, float) else str(v), v) for v in stops],
+        options=[(_readout(stop), stop) for stop in stops],
         value=stops[0] if start is None else start,
         description=label,
         style={"description_width": "11em"},
@@ -43,13 +74,31 @@ def slider(label: str, values: Iterable[Any], start: Any = None) -> widgets.Sele
     )
 
 
+def _rounded(value: Any) -> Any:
+    """Twelve digits turn 0.30000000000000004 back into the 0.3 that was meant."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def _readout(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 class Explorer(widgets.VBox):
-    """Sliders above a picture that is redrawn when one of them moves."""
+    """Sliders above a picture that is redrawn when one of them moves.
+
+    Parameters
+    ----------
+    draw : callable
+        ``draw(figure, **values)`` draws on an empty matplotlib figure.
+    sliders : dict of str to ipywidgets.SelectionSlider
+        A slider for each further argument of `draw`.
+    """
 
     shown: list["Explorer"] = []  # so that tests can reach every slider of a lesson
 
     def __init__(self, draw: Callable[..., None], sliders: dict[str, widgets.SelectionSlider]):
-        self.draw, self.sliders = draw, sliders
+        self.draw = draw
+        self.sliders = sliders
         self.image = widgets.Image(value=self.picture(), layout={"max_width": "100%"})
         self.problem = widgets.HTML()
         children = [*sliders.values(), self.image, self.problem]
@@ -58,16 +107,25 @@ class Explorer(widgets.VBox):
             control.observe(self._redraw, "value")
 
     def picture(self) -> bytes:
-        """Draw at the sliders' values. pyplot never sees the figure, so it cannot show twice."""
+        """Draw at the sliders' values.
+
+        Returns
+        -------
+        bytes
+            The picture, as a PNG file.
+        """
+        values = {name: control.value for name, control in self.sliders.items()}
+        png = io.BytesIO()
         with matplotlib.style.context(STYLE):
-            figure, png = Figure(), io.BytesIO()
-            self.draw(figure, **{name: control.value for name, control in self.sliders.items()})
+            figure = Figure()  # pyplot never sees it, so it cannot show twice
+            self.draw(figure, **values)
             figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
         return png.getvalue()
 
     def _redraw(self, change: object) -> None:
         try:
-            self.image.value, self.problem.value = self.picture(), ""
+            self.image.value = self.picture()
+            self.problem.value = ""
         except Exception:  # Jupyter would hide it in a log, and the slider would seem dead
             self.problem.value = _html.box(_html.text(traceback.format_exc(-2)), _html.RED)
 
@@ -79,8 +137,21 @@ class Explorer(widgets.VBox):
 
 
 def explore(draw: Callable[..., None], **sliders: widgets.SelectionSlider) -> None:
-    """Show the sliders, and call `draw(figure, **their values)` whenever one moves.
+    """Show sliders above a figure that follows them.
 
+    Parameters
+    ----------
+    draw : callable
+        ``draw(figure, **values)`` draws on an empty matplotlib figure.
+    **sliders : ipywidgets.SelectionSlider
+        A `slider` for each further argument of `draw`.
+
+    References
+    ----------
+    After ``interact`` of ipywidgets.
+
+    Examples
+    --------
     >>> def draw(fig, tau):
     ...     fig.subplots().axvline(tau)
     >>> explore(draw, tau=slider("level τ", [0.5, 0.9]))

@@ -13,6 +13,9 @@ from tailrisk.teaching.course import read_notebook
 
 ROOT = Path(__file__).parent
 CLAIMS = ROOT / "tests" / "claims"
+NOTEBOOK_FOLDERS = [ROOT / "course", ROOT / "solutions"]
+
+collect_ignore = ["solutions/bank"]
 
 
 class Notebook(IPyNbFile):
@@ -47,14 +50,18 @@ def hidden_cells(source, notebook):
     ]
 
 
+def is_notebook(path):
+    if path.suffix != ".py" or path.is_relative_to(ROOT / "solutions" / "bank"):
+        return False
+    return any(path.is_relative_to(folder) for folder in NOTEBOOK_FOLDERS)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_collect_file(file_path, parent):
     collectors = yield
-    if file_path.suffix != ".py" or not {ROOT / "course", ROOT / "solutions"} & {
-        *file_path.parents
-    }:
-        return collectors
-    return [Notebook.from_parent(parent, path=file_path)]
+    if is_notebook(file_path):
+        return [Notebook.from_parent(parent, path=file_path)]
+    return collectors
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -2,10 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from importlib.util import find_spec
+from functools import cache
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+from tailrisk._paths import ROOT
+
+EDITION = 2
+BANK_FOLDER = ROOT / "solutions" / "bank"
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Exercise:
     cases: Sequence[dict[str, Any]] = ()
     tolerance: float = 1e-6
     adapt: Callable[[Any], Any] = field(default=lambda value: value)
+    first_edition: int = 2
+    last_edition: int | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,26 @@ class Question:
 
 def bank(lesson: str) -> ModuleType:
     """Return the module with the EXERCISES and the QUIZ of a lesson such as "01"."""
-    name = f"tailrisk.teaching.bank.lesson{lesson}"
-    if not (isinstance(lesson, str) and lesson.isdigit() and find_spec(name)):
+    path = BANK_FOLDER / f"lesson{lesson}.py"
+    if not (isinstance(lesson, str) and lesson.isdigit() and path.is_file()):
         raise ValueError(f"There is no lesson {lesson!r}. Give its number as text, such as '01'.")
-    return import_module(name)
+    return _load(path)
+
+
+def exercise_ids(lesson: str, edition: int) -> list[str]:
+    """Return the ids of the exercises that an edition of a lesson sets."""
+    ids = []
+    for exercise in bank(lesson).EXERCISES:
+        retired = exercise.last_edition is not None and exercise.last_edition < edition
+        if exercise.first_edition <= edition and not retired:
+            ids.append(exercise.id)
+    return ids
+
+
+@cache
+def _load(path: Path) -> ModuleType:
+    spec = spec_from_file_location(path.stem, path)
+    assert spec is not None and spec.loader is not None
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -15,6 +15,7 @@ _X = np.array([1.0, 2, 10])
 EXERCISES = [
     Exercise(
         "12-variance",
+        first_edition=1,
         right=lambda x, b, p: _variance(x, x ** (b - 2), p),
         cases=[{"x": _X, "b": 2, "p": 2}, {"x": _X, "b": 0, "p": 2}, {"x": _X, "b": 0.5, "p": 1}],
         slips={
@@ -33,6 +34,7 @@ EXERCISES = [
     ),
     Exercise(
         "12-power",
+        first_edition=1,
         right=0.5,
         tolerance=0.02,
         slips={
@@ -43,6 +45,7 @@ EXERCISES = [
     ),
     Exercise(
         "12-form",
+        first_edition=1,
         right="lower+mean",
         slips={
             "The upper part would need b = 1.8. Is that allowed?": "upper+mean",

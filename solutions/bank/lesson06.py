@@ -13,6 +13,7 @@ _ERRORS = {"y": np.array([-6.0, 1, -2, 4, -9, 0, 3]), "q": np.array([-3.0, -4, -
 EXERCISES = [
     Exercise(
         "06-count",
+        first_edition=1,
         right=0.475,
         tolerance=0.02,
         slips={
@@ -27,6 +28,7 @@ EXERCISES = [
     ),
     Exercise(
         "06-step",
+        first_edition=1,
         right=lambda own, mean, A, V: mean + A @ inv(A + V) @ (own - mean),
         cases=[
             {
@@ -60,6 +62,7 @@ EXERCISES = [
     ),
     Exercise(
         "06-tail-price",
+        first_edition=1,
         right=0.0099 / _DENSITY**2,
         tolerance=0.01,
         slips={
@@ -73,6 +76,7 @@ EXERCISES = [
     ),
     Exercise(
         "06-airlines",
+        first_edition=1,
         right="F9",
         slips={"That carrier has no estimate of its own to be moved from.": "OO"},
         hints=[
@@ -82,6 +86,7 @@ EXERCISES = [
     ),
     Exercise(
         "06-correction",
+        first_edition=1,
         right=lambda y, q, tau: var(y - q, tau),
         cases=[_ERRORS | {"tau": 0.2}, _ERRORS | {"tau": 0.1}],
         slips={

@@ -13,6 +13,7 @@ def _mix(own: Floats, z: Floats, collective_weights: Floats | None) -> Floats:
 EXERCISES = [
     Exercise(
         "05-premium",
+        first_edition=1,
         right=lambda own, w, s2, a: _mix(own, w / (w + s2 / a), w / (w + s2 / a)),
         cases=[
             {
@@ -41,6 +42,7 @@ EXERCISES = [
     ),
     Exercise(
         "05-claims-needed",
+        first_edition=1,
         right=13968,
         tolerance=0.01,
         slips={"That is s² / a, which earns a credibility of one half.": 1552},
@@ -51,6 +53,7 @@ EXERCISES = [
     ),
     Exercise(
         "05-who-loses",
+        first_edition=1,
         right=np.sqrt(2 * 225 + 400),
         tolerance=0.01,
         slips={

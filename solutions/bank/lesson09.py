@@ -47,6 +47,7 @@ _SUSPECTS = [
 EXERCISES = [
     Exercise(
         "09-recursion",
+        first_edition=1,
         right=lambda y, coef, start: _path(y[:-1], coef, start),
         cases=[
             {"y": _Y, "coef": np.array([-0.1, 0.05, -0.3, 0.8]), "start": -2.0},
@@ -68,6 +69,7 @@ EXERCISES = [
     ),
     Exercise(
         "09-reading",
+        first_edition=1,
         right=(-2.5, -3.5, 6.79),  # 6.58, or 7 in whole days
         tolerance=0.035,
         slips={
@@ -81,6 +83,7 @@ EXERCISES = [
     ),
     Exercise(
         "09-look-ahead",
+        first_edition=1,
         right=lambda forecaster, y: _moves(forecaster, y, 1),
         cases=[{"forecaster": suspect, "y": _Y} for suspect in _SUSPECTS],
         slips={

@@ -14,6 +14,7 @@ _WHICH = {
 EXERCISES = [
     Exercise(
         "02-reserve-cost",
+        first_edition=1,
         right=lambda y, q, idle, short: np.where(y > q, short * (y - q), idle * (q - y)),
         cases=[
             {"y": np.array([0.0, 4, 10]), "q": 4, "idle": 0.1, "short": 2},
@@ -37,6 +38,7 @@ EXERCISES = [
     ),
     Exercise(
         "02-implied-level",
+        first_edition=1,
         right=1.14 / 1.2,
         tolerance=0.002,
         slips={
@@ -51,6 +53,7 @@ EXERCISES = [
     ),
     Exercise(
         "02-relative-error",
+        first_edition=1,
         right=np.exp(-(0.8**2)),
         tolerance=0.05,
         slips={
@@ -65,6 +68,7 @@ EXERCISES = [
     ),
     Exercise(
         "02-which",
+        first_edition=1,
         right=_WHICH,
         slips={
             "Look again at the tail median: it is a quantile.": _WHICH | {"tail median": False},

@@ -24,6 +24,7 @@ _SURVIVES = {"VaR": True, "ES": False, "mean": False, "tail median": True}
 EXERCISES = [
     Exercise(
         "04-corners",
+        first_edition=1,
         right=_best_line,
         cases=[_POINTS | {"tau": 0.8}, _POINTS | {"tau": 0.3}],
         slips={
@@ -41,6 +42,7 @@ EXERCISES = [
     ),
     Exercise(
         "04-two-step",
+        first_edition=1,
         right=lambda x, y, q, tau: _line(x, shortfall_target(y, q, tau)),
         cases=[
             _POINTS | {"q": 2 + _POINTS["x"], "tau": 0.6},
@@ -62,6 +64,7 @@ EXERCISES = [
     ),
     Exercise(
         "04-crossing",
+        first_edition=1,
         right=150.39,
         tolerance=0.01,
         slips={"Check the sign: set the two lines equal and solve for the income.": -150.39},
@@ -72,6 +75,7 @@ EXERCISES = [
     ),
     Exercise(
         "04-logs",
+        first_edition=1,
         right=_SURVIVES,
         slips={
             "ES is an average, and the exponential of an average is not the average of the exponentials.": _SURVIVES

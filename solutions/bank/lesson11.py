@@ -26,6 +26,7 @@ _Y = np.array([1.0, 3, 20])
 EXERCISES = [
     Exercise(
         "11-lower-part",
+        first_edition=1,
         right=lambda y, e, q, tau: _squared(y, e, shortfall_target(y, q, tau, "lower")),
         cases=[
             {"y": _Y, "lower": 2.0, "q": 5.0, "tau": 0.8},
@@ -49,6 +50,7 @@ EXERCISES = [
     ),
     Exercise(
         "11-inflation",
+        first_edition=1,
         right=100 * 400 / 1140,
         tolerance=0.01,
         slips={
@@ -62,6 +64,7 @@ EXERCISES = [
     ),
     Exercise(
         "11-two-cuts",
+        first_edition=1,
         right=_five,
         cases=[
             {

@@ -7,6 +7,7 @@ from tailrisk.teaching.items import Exercise, Question
 EXERCISES = [
     Exercise(
         "00-exceedances",
+        first_edition=1,
         right=lambda losses, limit: np.mean(losses > limit),
         cases=[
             {"losses": np.array([1.0, 2, 3, 4, 50]), "limit": 3.5},

@@ -17,6 +17,7 @@ def _lemma(q: Tensor, steps: Tensor) -> Tensor:
 EXERCISES = [
     Exercise(
         "08-lemma",
+        first_edition=1,
         right=_lemma,
         cases=[
             {"q": np.array([[1.0, 2, 9]]), "steps": np.array([[4.0, 1, 1]])},
@@ -46,6 +47,7 @@ EXERCISES = [
     ),
     Exercise(
         "08-integrate",
+        first_edition=1,
         right=lambda q, u, last: (np.trapezoid(q, u) + (1 - u[-1]) * last) / (1 - u[0]),
         cases=[
             {"q": np.array([1.0, 3]), "levels": np.array([0.5, 0.9]), "last_es": 5.0},
@@ -70,6 +72,7 @@ EXERCISES = [
     ),
     Exercise(
         "08-coherent",
+        first_edition=1,
         right=4.8,
         slips={
             "The levels from 0.5 to 0.9 count too, and their quantiles are at least 1.": 4.0,
@@ -82,6 +85,7 @@ EXERCISES = [
     ),
     Exercise(
         "08-whom",
+        first_edition=1,
         right=0.5,
         tolerance=0.12,  # networks differ a little from machine to machine
         slips={

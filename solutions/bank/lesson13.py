@@ -13,6 +13,7 @@ _LEAKS = {_SETTLEMENT: True, _SPLIT: True, _HISTORY: False, _TUNING: True}
 EXERCISES = [
     Exercise(
         "13-zeros",
+        first_edition=1,
         right=lambda tau, p: max(0, 1 - (1 - tau) / p),
         cases=[{"tau": 0.99, "p": 0.05}, {"tau": 0.9, "p": 0.5}, {"tau": 0.9, "p": 0.05}],
         slips={
@@ -30,6 +31,7 @@ EXERCISES = [
     ),
     Exercise(
         "13-leaks",
+        first_edition=1,
         right=_LEAKS,
         slips={
             "When do you learn how long a settlement took?": _LEAKS | {_SETTLEMENT: False},

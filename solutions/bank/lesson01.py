@@ -12,6 +12,7 @@ _ES_RISE = 9 * _FIRES.max() / (0.01 * len(_FIRES))
 EXERCISES = [
     Exercise(
         "01-es",
+        first_edition=1,
         right=lambda y, tau: var(y, tau) + np.maximum(y - var(y, tau), 0).mean() / (1 - tau),
         cases=[
             {"y": np.array([3.0, 1, 8, 2, 5, 13, 4, 21]), "tau": 0.75},
@@ -42,6 +43,7 @@ EXERCISES = [
     ),
     Exercise(
         "01-one-fire",
+        first_edition=1,
         right={"VaR": 0, "tail median": 0, "ES": _ES_RISE},
         tolerance=0.005,
         slips={
@@ -63,6 +65,7 @@ EXERCISES = [
     ),
     Exercise(
         "01-sample-size",
+        first_edition=1,
         right=(0.7 / 0.1) ** 2 / 0.005,
         tolerance=0.01,
         slips={
@@ -73,6 +76,7 @@ EXERCISES = [
     ),
     Exercise(
         "01-subadditivity",
+        first_edition=1,
         right=(1 - np.sqrt(0.95), 0.05),
         tolerance=0.005,
         slips={

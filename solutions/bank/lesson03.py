@@ -21,6 +21,7 @@ _EXPOSES = {
 EXERCISES = [
     Exercise(
         "03-kupiec",
+        first_edition=1,
         right=_kupiec,
         cases=[
             {"k": 7, "n": 250, "tau": 0.01},
@@ -41,6 +42,7 @@ EXERCISES = [
     ),
     Exercise(
         "03-filtered",
+        first_edition=1,
         right=lambda past, sigmas, today, tau: today * var(past / sigmas, tau),
         cases=[
             {
@@ -74,6 +76,7 @@ EXERCISES = [
     ),
     Exercise(
         "03-lottery",
+        first_edition=1,
         right=_EXPOSES,
         slips={
             "The dynamic quantile test has the forecast itself among its regressors.": _EXPOSES

@@ -15,6 +15,7 @@ _SUPPORTED = {_CLEAR: False, _FEWER: True, _NONE: False}
 EXERCISES = [
     Exercise(
         "10-margin",
+        first_edition=1,
         right=lambda q, margin: np.maximum(margin - np.diff(q), 0).mean(),
         cases=[{"q": _FAN, "margin": 0.0}, {"q": _FAN, "margin": 0.3}],
         slips={
@@ -35,6 +36,7 @@ EXERCISES = [
     ),
     Exercise(
         "10-smallest",
+        first_edition=1,
         right=0,
         slips={
             "Only one of the two losses rises. What does the other do?": 0.25,
@@ -47,6 +49,7 @@ EXERCISES = [
     ),
     Exercise(
         "10-choose",
+        first_edition=1,
         right=_SUPPORTED,
         slips={
             "Look at the intervals: do both rivals' exclude zero?": _SUPPORTED | {_CLEAR: True},

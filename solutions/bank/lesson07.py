@@ -22,6 +22,7 @@ _SAFE = {_AVERAGE: True, _PENALTY: False, _SQUARES: True, _LINES: False}
 EXERCISES = [
     Exercise(
         "07-step",
+        first_edition=1,
         right=lambda q, y, tau, rate: q - rate * (np.mean(y <= q) - tau),
         cases=[
             {"q": 2.5, "y": np.array([1.0, 2, 3, 4, 50]), "tau": 0.9, "learning_rate": 0.5},
@@ -44,6 +45,7 @@ EXERCISES = [
     ),
     Exercise(
         "07-multiplicative",
+        first_edition=1,
         right=lambda raw: _factors(raw).flip(1).cumprod(1).flip(1),
         cases=[
             {"raw": np.array([[0.0, 0, 2]])},
@@ -69,6 +71,7 @@ EXERCISES = [
     ),
     Exercise(
         "07-sorting",
+        first_edition=1,
         right=0.8,
         slips={"That is the saving in the mean of the three losses. Give it for the sum.": 0.8 / 3},
         tolerance=0.02,
@@ -79,6 +82,7 @@ EXERCISES = [
     ),
     Exercise(
         "07-safe",
+        first_edition=1,
         right=_SAFE,
         slips={
             "Add up five true inequalities: what do you get?": _SAFE | {_AVERAGE: False},

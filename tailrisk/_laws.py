@@ -1,4 +1,8 @@
-"""The two kinds of distribution behind `measures`: atoms with weights, and continuous laws."""
+"""Machinery: the two kinds of distribution behind `measures`.
+
+A sample and a discrete distribution are both atoms with weights, whose tail moments are sums. Those
+of a continuous distribution are integrals of its quantile function. `law_of` picks the kind.
+"""
 
 from typing import Any
 
@@ -31,14 +35,15 @@ class Atoms:
         self.exact = exact
 
     def quantile(self, tau: float) -> float:
-        return self.values[
-            np.searchsorted(self.cumulative, tau * self.cumulative[-1] * (1 - SLACK))
-        ]
+        """The first value at which the cumulative weight reaches the share `tau`."""
+        wanted = tau * self.cumulative[-1] * (1 - SLACK)
+        return self.values[np.searchsorted(self.cumulative, wanted)]
 
     def tail_mean(self, tau: float, tail: str) -> float:
         values, weights = self._tail(tau, tail)
         # Averaging the excess over the innermost value keeps ES from rounding past VaR.
-        return values[-1] + np.average(values - values[-1], weights=weights)
+        innermost = values[-1]
+        return innermost + np.average(values - innermost, weights=weights)
 
     def tail_variance(self, tau: float, tail: str) -> float:
         values, weights = self._tail(tau, tail)
@@ -47,11 +52,16 @@ class Atoms:
 
     def _tail(self, tau: float, tail: str) -> tuple[Floats, Floats]:
         """Return the tail's values from the outside in. The last may be only partly inside."""
-        inward = slice(None, None, -tail_sign(tail))
-        values, weights = self.values[inward], self.weights[inward]
-        mass, reached = tail_share(tau, tail) * self.cumulative[-1], np.cumsum(weights)
+        mass = tail_share(tau, tail) * self.cumulative[-1]
+        values = self.values
+        weights = self.weights
+        if tail == "upper":
+            values = np.flip(values)
+            weights = np.flip(weights)
+        reached = np.cumsum(weights)
         count = np.searchsorted(reached[:-1], mass * (1 - SLACK)) + 1
-        inside = np.minimum(weights, mass - (reached - weights))[:count]
+        room_left = mass - (reached - weights)
+        inside = np.minimum(weights, room_left)[:count]
         if not self.exact:
             warn_if_thin(np.sum(inside / weights[:count]), tau)
         return values[:count], inside
@@ -62,13 +72,14 @@ class Continuous:
 
     def __init__(self, distribution: Any) -> None:
         # scipy has two families of distribution objects, with different method names.
-        classic = hasattr(distribution, "ppf")
-        self.quantile = distribution.ppf if classic else distribution.icdf
-        self.upper_quantile = distribution.isf if classic else distribution.iccdf
-        self.moments = {
-            1: distribution.mean,
-            2: distribution.var if classic else distribution.variance,
-        }
+        if hasattr(distribution, "ppf"):
+            self.quantile = distribution.ppf
+            self.upper_quantile = distribution.isf
+            self.moments = {1: distribution.mean, 2: distribution.var}
+        else:
+            self.quantile = distribution.icdf
+            self.upper_quantile = distribution.iccdf
+            self.moments = {1: distribution.mean, 2: distribution.variance}
 
     def tail_mean(self, tau: float, tail: str) -> float:
         q = self.quantile(tau)
@@ -76,7 +87,9 @@ class Continuous:
 
     def tail_variance(self, tau: float, tail: str) -> float:
         mean = self.tail_mean(tau, tail)
-        return self._distance(mean, 2, tau, tail) if np.isfinite(mean) else np.inf
+        if not np.isfinite(mean):
+            return np.inf
+        return self._distance(mean, 2, tau, tail)
 
     def _distance(self, centre: float, power: int, tau: float, tail: str) -> float:
         """Return the mean of |Q(u) - centre| ** power over the tail."""
@@ -110,18 +123,21 @@ def law_of(y: Any, sample_weight: ArrayLike | None) -> Atoms | Continuous:
         raise ValueError("y lacks its parameters. Write stats.t(4), say, for stats.t.") from None
     if np.ndim(median) or np.isnan(median):
         raise ValueError("y has invalid parameters, or several sets of them. Pass one valid set.")
-    discrete = hasattr(y, "pmf") and y.pmf(median) > 0
-    return _atoms_of(y, median) if discrete else Continuous(y)
+    if hasattr(y, "pmf") and y.pmf(median) > 0:
+        return _atoms_of(y, median)
+    return Continuous(y)
 
 
 def _atoms_of(distribution: Any, median: float) -> Atoms:
+    """List a discrete distribution's values, as far out as they matter to a tail variance."""
     table = getattr(distribution, "dist", distribution)
-    if hasattr(table, "xk"):
+    if hasattr(table, "xk"):  # it was made from a list of values and probabilities
         shift = distribution.support()[0] - table.xk[0]
         return Atoms(table.xk + float(shift), table.pk, exact=True)
     for reach in 4 ** np.arange(3, 12):
         values = median + np.arange(-reach, reach + 1.0)
         masses = distribution.pmf(values)
-        if masses.sum() > 1 - 1e-6 and max(masses[0], masses[-1]) * reach**3.0 < 1e-12:
+        variance_left_out = max(masses[0], masses[-1]) * reach**3.0
+        if masses.sum() > 1 - 1e-6 and variance_left_out < 1e-12:
             return Atoms(values, masses, exact=True)
     raise ValueError("y is a discrete distribution with too long a tail to sum. Pass a sample.")

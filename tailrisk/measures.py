@@ -2,10 +2,7 @@
 
 All four are read off the quantile function Q(u) = min{y : F(y) >= u}. The upper tail at level tau
 is Q on (tau, 1), the lower tail is Q on (0, tau). Defined so, the measures are right for ties and
-for small samples too.
-
-`y` is a sample, or a scipy distribution such as `scipy.stats.t(4)`. `tau` is one level, which
-gives a float, or a sequence, which gives an array. A weight counts like a repeated observation.
+for small samples too. `_laws.py` has the sums and integrals.
 """
 
 from collections.abc import Callable
@@ -18,21 +15,53 @@ from tailrisk._checks import Tail, as_levels, tail_share, tail_sign
 from tailrisk._laws import law_of
 
 
-def value_at_risk(y: Any, tau: ArrayLike, sample_weight: ArrayLike | None = None) -> Any:
+def value_at_risk(
+    y: Any, tau: ArrayLike, sample_weight: ArrayLike | None = None, *, tail: Tail | None = None
+) -> Any:
     """Value at risk: the smallest value that `y` stays at or below with probability `tau`.
 
         VaR = Q(tau) = min{y : F(y) >= tau}
 
     No sign is flipped and nothing is interpolated: a sample's VaR is one of its values.
-    Source: Fissler, Merz and Wüthrich (2023), equation 2.2.
 
+    Parameters
+    ----------
+    y : array-like or scipy distribution
+        A sample, or a distribution such as `scipy.stats.t(4)`.
+    tau : float or sequence of float
+        The level or levels, P(Y <= VaR). The 5% VaR of returns has `tau=0.05`.
+    sample_weight : array-like, default=None
+        A weight for each value of a sample. It counts like a repeated observation.
+    tail : {"upper", "lower"}, default=None
+        Never needed, because `tau` alone fixes VaR. If it is given and the level lies in the
+        other tail, an error says which level was probably meant.
+
+    Returns
+    -------
+    float or ndarray
+        A float for one level, an array for a sequence.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), equation 2.2.
+
+    Examples
+    --------
     >>> value_at_risk([1, 2, 3, 4, 100], 0.5)
     3.0
     >>> from scipy import stats
     >>> value_at_risk(stats.norm(), [0.05, 0.99]).round(3)
     array([-1.645,  2.326])
     """
-    return _at_each_level(law_of(y, sample_weight).quantile, tau)
+    if isinstance(sample_weight, str):  # the other measures take the tail in this place
+        raise ValueError(
+            f"The third argument of value_at_risk is sample_weight, not {sample_weight!r}. "
+            "VaR needs no tail: use a level such as 0.05 for the lower one, 0.95 for the upper."
+        )
+    if tail is not None:
+        _check_level_is_in_tail(tau, tail)
+    law = law_of(y, sample_weight)
+    return _at_each_level(law.quantile, tau)
 
 
 def expected_shortfall(
@@ -44,8 +73,30 @@ def expected_shortfall(
         lower ES = 1 / tau * integral of Q(u) from 0 to tau
 
     It is infinite for a distribution whose tail has no mean. A sample with fewer than five points
-    in the tail warns. Source: Fissler, Merz and Wüthrich (2023), section 2.2.
+    in the tail warns.
 
+    Parameters
+    ----------
+    y : array-like or scipy distribution
+        A sample, or a distribution such as `scipy.stats.t(4)`.
+    tau : float or sequence of float
+        The level or levels at which the tail begins, P(Y <= VaR).
+    tail : {"upper", "lower"}, default="upper"
+        The side to average: "upper" for losses, "lower" for returns.
+    sample_weight : array-like, default=None
+        A weight for each value of a sample. It counts like a repeated observation.
+
+    Returns
+    -------
+    float or ndarray
+        A float for one level, an array for a sequence.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), section 2.2.
+
+    Examples
+    --------
     >>> expected_shortfall([-10] + [0] * 99, 0.05, tail="lower")
     -2.0
     >>> from scipy import stats
@@ -63,15 +114,37 @@ def tail_median(
 
         upper = Q((1 + tau) / 2),  lower = Q(tau / 2)
 
-    Source: Pitselis (2017), section 5, where it is the tail conditional median.
+    Parameters
+    ----------
+    y : array-like or scipy distribution
+        A sample, or a distribution such as `scipy.stats.t(4)`.
+    tau : float or sequence of float
+        The level or levels at which the tail begins, P(Y <= VaR).
+    tail : {"upper", "lower"}, default="upper"
+        The side to split: "upper" for losses, "lower" for returns.
+    sample_weight : array-like, default=None
+        A weight for each value of a sample. It counts like a repeated observation.
 
+    Returns
+    -------
+    float or ndarray
+        A float for one level, an array for a sequence.
+
+    References
+    ----------
+    Pitselis (2017), section 5, where it is the tail conditional median.
+
+    Examples
+    --------
     >>> tail_median(range(1, 101), 0.9)
     95.0
     """
     law = law_of(y, sample_weight)
-    return _at_each_level(
-        lambda level: law.quantile(level + tail_sign(tail) * tail_share(level, tail) / 2), tau
-    )
+
+    def halfway_into_tail(level: float) -> float:
+        return law.quantile(level + tail_sign(tail) * tail_share(level, tail) / 2)
+
+    return _at_each_level(halfway_into_tail, tau)
 
 
 def tail_variance(
@@ -84,6 +157,28 @@ def tail_variance(
     and likewise over (0, tau) for the lower tail. For a continuous distribution this is
     Var(Y | Y > VaR). There is no small-sample correction.
 
+    Parameters
+    ----------
+    y : array-like or scipy distribution
+        A sample, or a distribution such as `scipy.stats.t(4)`.
+    tau : float or sequence of float
+        The level or levels at which the tail begins, P(Y <= VaR).
+    tail : {"upper", "lower"}, default="upper"
+        The side to measure: "upper" for losses, "lower" for returns.
+    sample_weight : array-like, default=None
+        A weight for each value of a sample. It counts like a repeated observation.
+
+    Returns
+    -------
+    float or ndarray
+        A float for one level, an array for a sequence.
+
+    References
+    ----------
+    The variance of the tail whose mean is the ES of Fissler, Merz and Wüthrich (2023), section 2.2.
+
+    Examples
+    --------
     >>> round(tail_variance(range(1, 101), 0.9), 2)
     8.25
     """
@@ -94,3 +189,13 @@ def tail_variance(
 def _at_each_level(measure: Callable[[float], float], tau: ArrayLike) -> Any:
     values = np.array([measure(level) for level in as_levels(tau)], dtype=float)
     return values if np.ndim(tau) else float(values[0])
+
+
+def _check_level_is_in_tail(tau: ArrayLike, tail: Tail) -> None:
+    """Some software flips the level for the other tail. We never do, so say what was meant."""
+    for level in as_levels(tau):
+        if tail_share(level, tail) > 0.5:
+            raise ValueError(
+                f"tau={level:g} does not lie in the {tail} tail: tau is always P(Y <= VaR). "
+                f"For the {tail} tail write tau={1 - level:g}, or else leave `tail` out."
+            )

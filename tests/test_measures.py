@@ -139,3 +139,12 @@ def test_bad_input_names_its_cause(measure, arguments, message):
 def test_an_unknown_tail_is_refused():
     with pytest.raises(ValueError, match="'upper', 'lower'"):
         tr.expected_shortfall([1, 2], 0.5, tail="left")
+
+
+def test_var_given_a_tail_says_what_to_write():
+    y = np.arange(1, 101)
+    assert tr.value_at_risk(y, 0.05, tail="lower") == 5
+    with pytest.raises(ValueError, match="write tau=0.05"):
+        tr.value_at_risk(y, 0.95, tail="lower")
+    with pytest.raises(ValueError, match="VaR needs no tail"):
+        tr.value_at_risk(y, 0.05, "lower")

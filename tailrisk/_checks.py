@@ -1,4 +1,8 @@
-"""Input checks for the whole library. Each error names the argument, the cause and the cure."""
+"""Machinery: input checks for the whole library.
+
+An `as_...` function returns its argument in the one form that the models work with, and a
+`check_...` function only looks. Each error names the argument, the cause and the cure.
+"""
 
 import inspect
 import warnings
@@ -21,9 +25,11 @@ class TailRiskWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a TailRiskWarning that points at the user's line, not at ours."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("tailrisk."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, TailRiskWarning, stacklevel=level)
 
 
@@ -42,8 +48,9 @@ def as_floats(values: Any, name: str) -> Floats:
     try:
         if np.asarray(values).dtype.kind in "cmM":
             raise TypeError("it holds dates, durations or complex numbers")
-        masked = isinstance(values, np.ma.MaskedArray)
-        array: Floats = values.astype(float).filled(np.nan) if masked else np.asarray(values, float)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
+        array: Floats = np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers only: {error}.") from None
     bad = ~np.isfinite(array)
@@ -126,7 +133,8 @@ def as_confidence(confidence: float) -> float:
 def check_choice(value: object, name: str, choices: Collection[Any]) -> None:
     """Refuse a value that is not among `choices`."""
     if value not in list(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        listed = ", ".join(repr(choice) for choice in choices)
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
 
 
 def check_count(value: object, name: str, minimum: int = 1) -> None:

@@ -1,4 +1,8 @@
-"""Compile an inner loop with numba."""
+"""Machinery: compile an inner loop with numba.
+
+A recursion or a simplex step cannot be written as array arithmetic, and a Python loop is slow.
+Numba turns such a loop into machine code. Read a `@compiled` function as ordinary Python.
+"""
 
 from collections.abc import Callable
 from typing import Any

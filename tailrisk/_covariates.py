@@ -1,4 +1,8 @@
-"""Turn an array or a DataFrame of covariates into numbers, in one way for every model."""
+"""Machinery: turn an array or a data frame of covariates into numbers, in one way for every model.
+
+The training data decide which columns are categories, and which categories there are. Networks then
+take numbers and category codes from `split`, and linear models a matrix from `design`.
+"""
 
 from typing import Any
 
@@ -35,15 +39,19 @@ class Covariates:
         validate_data(model, X, skip_check_array=True)
         self.model_name = type(model).__name__
         self.named = hasattr(model, "feature_names_in_")
-        self.names = [str(c) if self.named else f"x{j}" for j, c in enumerate(table.columns)]
+        if self.named:
+            self.names = [str(name) for name in table.columns]
+        else:
+            self.names = [f"x{j}" for j in range(table.shape[1])]
+        if weights is None:
+            weights = np.ones(len(table))
         # Per categorical column, by position: each category's share of the training data.
         self.shares: dict[int, pd.Series] = {}
         for j, name in enumerate(self.names):
             column = table.iloc[:, j]
             if _is_categorical(column):
                 _refuse_missing(column, name)
-                mass = pd.Series(1.0 if weights is None else weights, index=range(len(table)))
-                totals = mass.groupby(column.array, observed=True).sum()
+                totals = pd.Series(weights).groupby(column.array, observed=True).sum()
                 totals.index = totals.index.astype(object)
                 self.shares[j] = totals[totals > 0] / totals.sum()
         self.numeric = [j for j in range(len(self.names)) if j not in self.shares]
@@ -53,18 +61,20 @@ class Covariates:
         """The names of the columns of `design`."""
         names = []
         for j, name in enumerate(self.names):
-            names += (
-                [f"{name}={c}" for c in self.shares[j].index[1:]] if j in self.shares else [name]
-            )
+            if j in self.shares:
+                names += [f"{name}={category}" for category in self.shares[j].index[1:]]
+            else:
+                names.append(name)
         return names
 
     @property
     def design_sources(self) -> list[int]:
         """For each column of `design`, the position of the covariate that it comes from."""
-        widths = [
-            len(self.shares[j]) - 1 if j in self.shares else 1 for j in range(len(self.names))
-        ]
-        return np.repeat(range(len(widths)), widths).tolist()
+        sources = []
+        for j in range(len(self.names)):
+            width = len(self.shares[j]) - 1 if j in self.shares else 1
+            sources += [j] * width
+        return sources
 
     def split(self, X: Any) -> tuple[Floats, NDArray[np.intp]]:
         """Return the numeric columns, and a column of codes for each categorical one."""
@@ -80,43 +90,48 @@ class Covariates:
             unseen = list(column[codes[:, k] == UNSEEN].unique())
             if unseen:
                 warn(
-                    f"Column {self.names[j]!r} of X has categories unseen in training, "
-                    f"{unseen[:5]}. They are treated as the average of the known ones."
+                    f"Column {self.names[j]!r} of X has categories unseen in training, {unseen[:5]}. "
+                    "They are treated as the average of the known ones."
                 )
         return numbers, codes
 
     def design(self, X: Any) -> Floats:
         """Return a matrix for linear models: a 0/1 column for each category but the first."""
-        numbers, codes = self.split(X)
+        numbers, codes = self.split(X)  # (n, numeric columns), (n, categorical columns)
         if not self.shares:
             return numbers
         blocks = {j: numbers[:, [k]] for k, j in enumerate(self.numeric)}
         for code, (j, shares) in zip(codes.T, self.shares.items(), strict=True):
-            blocks[j] = (code[:, None] == np.arange(1, len(shares))).astype(float)
+            is_category = code[:, None] == np.arange(1, len(shares))  # (n, categories - 1)
+            blocks[j] = is_category.astype(float)
             blocks[j][code == UNSEEN] = shares.to_numpy()[1:]
         return np.hstack([blocks[j] for j in sorted(blocks)])
 
     def _aligned(self, X: Any) -> pd.DataFrame:
+        """Return `X` as a table, if it has the columns of the training data."""
         table = _as_table(X)
-        if self.named and isinstance(X, pd.DataFrame) and list(map(str, X.columns)) != self.names:
+        names = [str(name) for name in table.columns]
+        if self.named and isinstance(X, pd.DataFrame) and names != self.names:
             raise ValueError(
-                f"X has the columns {list(X.columns)}, but the feature names at fit were "
-                f"{self.names}. Pass the same columns in the same order."
+                f"X has the columns {names}, but the feature names at fit were {self.names}. "
+                "Pass the same columns in the same order."
             )
-        if table.shape[1] != len(self.names):
-            raise ValueError(
-                f"X has {table.shape[1]} features, but {self.model_name} is expecting "
-                f"{len(self.names)} features as input."
+        if len(names) != len(self.names):
+            raise ValueError(  # scikit-learn's checks ask for these words
+                f"X has {len(names)} features, "
+                f"but {self.model_name} is expecting {len(self.names)} features as input."
             )
         return table
 
 
 def _as_table(X: Any) -> pd.DataFrame:
-    if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "OU":
+    """Return covariates of any kind as a DataFrame with at least one row."""
+    if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "OU":  # objects or text
         table = pd.DataFrame(X).infer_objects()
-        if any(_is_categorical(column) for _, column in table.items()):
-            # An array of text has turned its numbers into text too.
-            X = table.apply(_as_numbers_if_all_are) if X.dtype.kind == "U" else table
+        if X.dtype.kind == "U":  # an array of text has turned its numbers into text too
+            X = table.apply(_as_numbers_if_all_are)
+        elif any(_is_categorical(column) for _, column in table.items()):
+            X = table
     if not isinstance(X, pd.DataFrame):
         return pd.DataFrame(check_array(X, dtype=float, input_name="X"), copy=False)
     if len(X) == 0:

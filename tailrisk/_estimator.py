@@ -1,4 +1,8 @@
-"""What the linear models and the networks share as scikit-learn estimators."""
+"""Machinery: what the linear models and the networks share as scikit-learn estimators.
+
+Inside a model there is always an axis of levels, and `_by_level` drops it for the user who asked
+for one level. `score` averages whichever consistent score `_losses` gives.
+"""
 
 from typing import Any
 
@@ -23,18 +27,35 @@ class TailEstimator(RegressorMixin, Model):
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Minus the mean of a consistent score, so that higher is better.
 
-        The score is the pinball loss for a model of quantiles, and FZ0 for one of VaR and ES.
+        The score is the pinball loss for a model of quantiles, FZ0 for one of VaR and ES, and
+        the default `scores.triplet` for a model of claims.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, columns)
+            The covariates, best those of rows that the model has not seen.
+        y : array-like of shape (n,)
+            The observed responses.
+        sample_weight : array-like of shape (n,), default=None
+            The weight of each row in the mean.
+
+        Returns
+        -------
+        float
+            Minus the score, averaged over the rows and the levels.
         """
-        losses = self._losses(X, as_vector(y, "y"))
-        weights = as_weights(sample_weight, len(losses))
-        return -float(np.average(losses.reshape(len(losses), -1).mean(axis=1), weights=weights))
+        losses = self._losses(X, as_vector(y, "y"))  # (n,) or (n, levels)
+        row_losses = losses.reshape(len(losses), -1).mean(axis=1)  # (n,)
+        weights = as_weights(sample_weight, len(row_losses))
+        return -float(np.average(row_losses, weights=weights))
 
     def _losses(self, X: Any, y: Floats) -> Floats:
         return scores.pinball(y, self.predict(X), self.tau)
 
     def _fz0(self, X: Any, y: Floats, tail: Tail) -> Floats:
         # One prediction of the wrong sign should cost a model dearly, not end a grid search.
-        h = scores.continued_log(0.01 * np.abs(y).mean() or 1.0)
+        floor = 0.01 * np.abs(y).mean()
+        h = scores.continued_log(floor if floor > 0 else 1.0)
         return scores.fissler_ziegel(y, self.predict(X), self.predict_es(X), self.tau, tail, h=h)
 
     def _levels(self, increasing: bool = False) -> Floats:
@@ -63,6 +84,8 @@ def response_and_weights(X: Any, y: Any, sample_weight: Any) -> tuple[Floats, Fl
     """Check the response and the weights of a fit against each other and against `X`."""
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")
-    rows = X.shape[0] if hasattr(X, "shape") else len(np.asarray(X, dtype=object))
+    if not hasattr(X, "shape"):
+        X = np.asarray(X, dtype=object)
+    rows = X.shape[0]
     response = as_vector(column_or_1d(y, warn=True), "y", rows)
     return response, as_weights(sample_weight, rows)

@@ -1,4 +1,8 @@
-"""Progress bars, and repeated work spread over processes."""
+"""Machinery: progress bars, and repeated work spread over processes.
+
+Bootstraps, refits and the members of an ensemble all go through `parallel_map`. It hands the items
+to joblib, keeps their order, and brings the workers' warnings back to the caller.
+"""
 
 import os
 import warnings
@@ -21,10 +25,12 @@ def parallel_map(
 ) -> list[Result]:
     """Return `[work(item) for item in items]`, on whichever joblib backend is active."""
     jobs = (delayed(_with_warnings)(work, item, os.getpid()) for item in items)
+    try:
+        runner = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # the "multiprocessing" backend returns all its results at once
+        runner = Parallel(n_jobs)
     results = []
-    for result, caught in progress(
-        Parallel(n_jobs, return_as="generator")(jobs), label, len(items)
-    ):
+    for result, caught in progress(runner(jobs), label, len(items)):
         results.append(result)
         for message in caught:
             warnings.warn(message, stacklevel=3)
@@ -38,4 +44,5 @@ def _with_warnings(
     if os.getpid() == caller:
         return work(item), []
     with warnings.catch_warnings(record=True) as caught:
-        return work(item), [warning.message for warning in caught]
+        result = work(item)
+    return result, [warning.message for warning in caught]

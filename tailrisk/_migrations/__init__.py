@@ -40,8 +40,8 @@ class Model(BaseEstimator):
 def _add_missing_settings(model: Model) -> None:
     """Give each argument that the pickle does not know its default."""
     for name, argument in signature(type(model)).parameters.items():
-        if argument.default is not argument.empty:
-            vars(model).setdefault(name, argument.default)
+        if name not in vars(model) and argument.default is not argument.empty:
+            setattr(model, name, argument.default)
 
 
 def _convert(model: Model) -> None:

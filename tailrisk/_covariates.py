@@ -6,6 +6,7 @@ take numbers and category codes from `split`, and linear models a matrix from `d
 
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from tailrisk._checks import Floats, as_floats, warn
+from tailrisk._warnings import effective_size
 
 UNSEEN = -1
 
@@ -35,6 +37,7 @@ class Covariates:
     """
 
     def __init__(self, model: BaseEstimator, X: Any, weights: Floats | None = None) -> None:
+        X = as_pandas(X)
         table = _as_table(X)
         validate_data(model, X, skip_check_array=True)
         self.model_name = type(model).__name__
@@ -107,8 +110,20 @@ class Covariates:
             blocks[j][code == UNSEEN] = shares.to_numpy()[1:]
         return np.hstack([blocks[j] for j in sorted(blocks)])
 
+    def category_sizes(self, X: Any, weights: Floats) -> dict[str, float]:
+        """Return the effective number of training rows of each category, by "column=category"."""
+        _, codes = self.split(X)
+        sizes = {}
+        for code, (j, shares) in zip(codes.T, self.shares.items(), strict=True):
+            by_code = pd.Series(weights).groupby(code)
+            for position, category in enumerate(shares.index):
+                own_weights = by_code.get_group(position).to_numpy()
+                sizes[f"{self.names[j]}={category}"] = effective_size(own_weights)
+        return sizes
+
     def _aligned(self, X: Any) -> pd.DataFrame:
         """Return `X` as a table, if it has the columns of the training data."""
+        X = as_pandas(X)
         table = _as_table(X)
         names = [str(name) for name in table.columns]
         if self.named and isinstance(X, pd.DataFrame) and names != self.names:
@@ -122,6 +137,28 @@ class Covariates:
                 f"but {self.model_name} is expecting {len(self.names)} features as input."
             )
         return table
+
+
+def as_pandas(X: Any) -> Any:
+    """Return a polars, Arrow or other data frame or column as pandas, and anything else as it is."""
+    if isinstance(X, pd.DataFrame | pd.Series | np.ndarray):
+        return X
+    foreign = nw.from_native(X, pass_through=True, allow_series=True)
+    if isinstance(foreign, nw.LazyFrame):
+        raise ValueError("X is a lazy data frame, which holds no values yet. Collect it first.")
+    if isinstance(foreign, nw.DataFrame):
+        return pd.DataFrame({column.name: _as_series(column) for column in foreign.iter_columns()})
+    if isinstance(foreign, nw.Series):
+        return _as_series(foreign)
+    return X
+
+
+def _as_series(column: nw.Series) -> pd.Series:
+    # Going through NumPy spares the user pyarrow, which `to_pandas` would need.
+    if column.dtype == nw.Enum:  # its categories have an order, and the first is the baseline
+        categories = column.cat.get_categories().to_list()
+        return pd.Series(pd.Categorical(column.to_list(), categories), name=column.name)
+    return pd.Series(column.to_numpy(), name=column.name)
 
 
 def _as_table(X: Any) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from sklearn.utils.validation import column_or_1d
 
 from tailrisk import scores
 from tailrisk._checks import Floats, Tail, as_levels, as_vector, as_weights
+from tailrisk._covariates import as_pandas
 from tailrisk._migrations import Model
 
 
@@ -84,6 +85,7 @@ def response_and_weights(X: Any, y: Any, sample_weight: Any) -> tuple[Floats, Fl
     """Check the response and the weights of a fit against each other and against `X`."""
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")
+    X = as_pandas(X)
     if not hasattr(X, "shape"):
         X = np.asarray(X, dtype=object)
     rows = X.shape[0]

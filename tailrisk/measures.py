@@ -13,6 +13,14 @@ from numpy.typing import ArrayLike
 
 from tailrisk._checks import Tail, as_levels, tail_share, tail_sign
 from tailrisk._laws import law_of
+from tailrisk._warnings import warn_if_wrong_tail
+
+
+class _Default(str):
+    """Equal to its text, but `is` tells it from the same word typed by the caller."""
+
+
+UPPER: Any = _Default("upper")
 
 
 def value_at_risk(
@@ -65,7 +73,7 @@ def value_at_risk(
 
 
 def expected_shortfall(
-    y: Any, tau: ArrayLike, tail: Tail = "upper", sample_weight: ArrayLike | None = None
+    y: Any, tau: ArrayLike, tail: Tail = UPPER, sample_weight: ArrayLike | None = None
 ) -> Any:
     """Expected shortfall: the average of the quantiles beyond level `tau`.
 
@@ -82,7 +90,8 @@ def expected_shortfall(
     tau : float or sequence of float
         The level or levels at which the tail begins, P(Y <= VaR).
     tail : {"upper", "lower"}, default="upper"
-        The side to average: "upper" for losses, "lower" for returns.
+        The side to average: "upper" for losses, "lower" for returns. If it is left out
+        at a level below 0.5, a warning asks whether the lower tail was meant.
     sample_weight : array-like, default=None
         A weight for each value of a sample. It counts like a repeated observation.
 
@@ -104,11 +113,12 @@ def expected_shortfall(
     2.338
     """
     law = law_of(y, sample_weight)
+    _warn_if_tail_was_forgotten(tau, tail)
     return _at_each_level(lambda level: law.tail_mean(level, tail), tau)
 
 
 def tail_median(
-    y: Any, tau: ArrayLike, tail: Tail = "upper", sample_weight: ArrayLike | None = None
+    y: Any, tau: ArrayLike, tail: Tail = UPPER, sample_weight: ArrayLike | None = None
 ) -> Any:
     """Tail median: the value that splits the tail beyond level `tau` in half.
 
@@ -121,7 +131,8 @@ def tail_median(
     tau : float or sequence of float
         The level or levels at which the tail begins, P(Y <= VaR).
     tail : {"upper", "lower"}, default="upper"
-        The side to split: "upper" for losses, "lower" for returns.
+        The side to split: "upper" for losses, "lower" for returns. If it is left out
+        at a level below 0.5, a warning asks whether the lower tail was meant.
     sample_weight : array-like, default=None
         A weight for each value of a sample. It counts like a repeated observation.
 
@@ -140,6 +151,7 @@ def tail_median(
     95.0
     """
     law = law_of(y, sample_weight)
+    _warn_if_tail_was_forgotten(tau, tail)
 
     def halfway_into_tail(level: float) -> float:
         return law.quantile(level + tail_sign(tail) * tail_share(level, tail) / 2)
@@ -148,7 +160,7 @@ def tail_median(
 
 
 def tail_variance(
-    y: Any, tau: ArrayLike, tail: Tail = "upper", sample_weight: ArrayLike | None = None
+    y: Any, tau: ArrayLike, tail: Tail = UPPER, sample_weight: ArrayLike | None = None
 ) -> Any:
     """Tail variance: how far the quantiles beyond level `tau` spread around their mean, the ES.
 
@@ -164,7 +176,8 @@ def tail_variance(
     tau : float or sequence of float
         The level or levels at which the tail begins, P(Y <= VaR).
     tail : {"upper", "lower"}, default="upper"
-        The side to measure: "upper" for losses, "lower" for returns.
+        The side to measure: "upper" for losses, "lower" for returns. If it is left out
+        at a level below 0.5, a warning asks whether the lower tail was meant.
     sample_weight : array-like, default=None
         A weight for each value of a sample. It counts like a repeated observation.
 
@@ -183,12 +196,18 @@ def tail_variance(
     8.25
     """
     law = law_of(y, sample_weight)
+    _warn_if_tail_was_forgotten(tau, tail)
     return _at_each_level(lambda level: law.tail_variance(level, tail), tau)
 
 
 def _at_each_level(measure: Callable[[float], float], tau: ArrayLike) -> Any:
     values = np.array([measure(level) for level in as_levels(tau)], dtype=float)
     return values if np.ndim(tau) else float(values[0])
+
+
+def _warn_if_tail_was_forgotten(tau: ArrayLike, tail: Tail) -> None:
+    if tail is UPPER:
+        warn_if_wrong_tail(as_levels(tau), tail)
 
 
 def _check_level_is_in_tail(tau: ArrayLike, tail: Tail) -> None:

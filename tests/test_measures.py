@@ -10,6 +10,7 @@ from scipy import stats
 
 import tailrisk as tr
 
+pytestmark = pytest.mark.filterwarnings("ignore:The upper tail at")  # every level is tried
 MEASURES = [tr.value_at_risk, tr.expected_shortfall, tr.tail_median, tr.tail_variance]
 thin = pytest.mark.filterwarnings("ignore:Only .* in the tail")
 samples = st.lists(st.integers(-20, 20), min_size=1, max_size=25)

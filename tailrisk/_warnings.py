@@ -1,0 +1,124 @@
+"""The reasons to doubt a tail estimate that every model shares, each stated once.
+
+A model can only describe the tail that it has seen. These functions warn when there is too little
+of it, when it was cut off, when it is too heavy for an interval, or when it is the wrong one.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailrisk._checks import MIN_TAIL_POINTS, Floats, tail_sign, warn, warn_if_thin
+
+# With m tail points for each coefficient, a fitted quantile is exceeded on new data about
+# 1 + 1 / (2 m) times as often as it should be. Three points keep that excess below a fifth.
+POINTS_PER_COEFFICIENT = 3
+
+# The variance is infinite from a Pareto shape of 0.5 on. The margin allows for the estimate's noise.
+HEAVY_SHAPE = 0.4
+
+
+def effective_size(weights: Floats) -> float:
+    """The number of equally weighted rows that would give a mean as precise (Kish's formula)."""
+    relative = weights / weights.max()
+    return float(relative.sum() ** 2 / (relative @ relative))
+
+
+def warn_if_thin_tail(
+    weights: Floats,
+    tau: float,
+    share: float,
+    coefficients: int = 1,
+    categories: Mapping[str, float] | None = None,
+    *,
+    cure: str = "Use more data, fewer covariates or a less extreme level.",
+) -> bool:
+    """The rule for thin tails: five tail points in all, and three for each coefficient.
+
+    The tail holds the `share` of the rows, which are counted by their `weights`. `categories` has
+    the size of each category that gets a coefficient of its own, which only its own rows can fix.
+    Returns whether it warned.
+    """
+    points = effective_size(weights) * share
+    needed = max(MIN_TAIL_POINTS, POINTS_PER_COEFFICIENT * coefficients)
+    if _is_below(points, needed):
+        if coefficients == 1:
+            warn_if_thin(points, tau)
+        else:
+            warn(
+                f"Only {points:.3g} points lie in the tail at tau={tau:g}, "
+                f"{points / coefficients:.2g} for each of {coefficients} coefficients. "
+                f"It takes {needed}, or the estimate is unreliable and tends to be too mild. {cure}"
+            )
+        return True
+
+    tail_points = {name: size * share for name, size in (categories or {}).items()}
+    thin = [name for name, count in tail_points.items() if _is_below(count, POINTS_PER_COEFFICIENT)]
+    if thin:
+        rarest = min(thin, key=lambda name: tail_points[name])
+        warn(
+            f"Only {tail_points[rarest]:.2g} points lie in the tail at tau={tau:g} for {rarest}. "
+            f"It takes {POINTS_PER_COEFFICIENT} for each coefficient, "
+            f"and {len(thin)} of {len(tail_points)} categories have fewer. "
+            "Their estimates are unreliable and tend to be too mild. "
+            "Merge rare categories, or pool them with CredibleRisk."
+        )
+    return bool(thin)
+
+
+def warn_if_capped(y: Floats, tail: str) -> None:
+    """Warn when y piles up at the far end of its `tail`, as it does under a policy limit."""
+    sign = tail_sign(tail)
+    values, counts = np.unique(sign * y, return_counts=True)
+    # A few distinct values are classes or counts, and a pile at zero is the absence of a loss.
+    if len(values) < 10 or values[-1] == 0:
+        return
+    # Rounded data have ties everywhere, so the pile must stand out from its neighbours.
+    pile = counts[-1]
+    if pile >= 5 and pile > 3 * np.median(counts[-6:-1]):
+        end = "maximum" if tail == "upper" else "minimum"
+        warn(
+            f"y piles up at its {end}: {pile} values equal {sign * values[-1]:g}, as under a limit. "
+            "The model does not know the limit. It can predict beyond it, "
+            "and it understates the tail of the loss without the limit. "
+            "For the amount paid, cap the predictions; for the whole loss, use uncapped values."
+        )
+
+
+def warn_if_wrong_tail(levels: ArrayLike, tail: str) -> None:
+    """Warn when levels that suit returns meet the default tail, which suits losses."""
+    highest = np.max(levels)
+    if tail == "upper" and highest < 0.5:
+        warn(
+            f"The upper tail at tau={highest:g} is the top {100 * (1 - highest):g}% of y. "
+            f'For the bottom {100 * highest:g}%, such as the worst returns, pass tail="lower".'
+        )
+
+
+def warn_if_heavy_tail(excesses: Floats, consequence: str) -> None:
+    """Warn when the variance of the tail may be infinite, and end with the `consequence`.
+
+    `excesses` are the distances beyond VaR, on one scale for all rows, such as (y - q) / (es - q).
+    Rows within VaR should come along, with a negative distance: the shape of a generalised Pareto
+    law is fitted to the outer tenth of all rows, which is far less noisy than the tail alone.
+    """
+    from scipy.stats import genpareto
+
+    ordered = np.sort(excesses)
+    beyond_var = int(np.count_nonzero(ordered > 0))
+    count = min(max(len(ordered) // 10, beyond_var), len(ordered) - 1, 2000)
+    outer = ordered[-count:] - ordered[-count - 1]
+    outer = outer[outer > 0]
+    if len(outer) < 20:  # too few to tell, which the rule for thin tails is for
+        return
+    shape, _, _ = genpareto.fit(outer / np.median(outer), 0.2, floc=0, scale=1.0)
+    if shape > HEAVY_SHAPE:
+        warn(
+            f"The tail of y is so heavy that its variance may be infinite (Pareto shape {shape:.2f}). "
+            f"{consequence}"
+        )
+
+
+def _is_below(points: float, needed: float) -> bool:
+    return points < needed - 1e-6  # 100 * (1 - 0.95) need not be exactly 5

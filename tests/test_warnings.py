@@ -1,0 +1,83 @@
+"""The shared reasons for doubt: each warns on its hard data, and is silent on sound data."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tailrisk as tr
+from tailrisk._warnings import warn_if_capped, warn_if_heavy_tail, warn_if_thin_tail
+
+pytestmark = pytest.mark.filterwarnings("error::tailrisk.TailRiskWarning")
+
+
+def warns(function, *arguments):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        function(*arguments)
+    return any(warning.category is tr.TailRiskWarning for warning in caught)
+
+
+def test_the_thin_tail_rule_counts_points_for_each_coefficient():
+    assert not warn_if_thin_tail(np.ones(1200), 0.99, 1 - 0.99, coefficients=4)
+    with pytest.warns(tr.TailRiskWarning, match="Only 40 points.*0.5 for each of 80 coefficients"):
+        warn_if_thin_tail(np.ones(4000), 0.99, 0.01, coefficients=80)
+
+
+def test_the_thin_tail_rule_counts_by_weight_in_any_unit():
+    weights = np.concatenate([np.full(100, 1e6), np.ones(9900)])
+    for unit in (1e-200, 1, 1e200):
+        with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
+            warn_if_thin_tail(unit * weights.round(-1), 0.99, 0.01)
+
+
+def test_the_thin_tail_rule_names_a_rare_category():
+    sizes = {"zone=city": 9900, "zone=farm": 100}
+    assert not warn_if_thin_tail(np.ones(10_000), 0.9, 0.1, 2, sizes)
+    with pytest.warns(tr.TailRiskWarning, match="for zone=farm.*1 of 2 categories"):
+        warn_if_thin_tail(np.ones(10_000), 0.99, 0.01, 2, sizes)
+
+
+def test_three_points_for_each_coefficient_keep_the_extra_hits_near_a_sixth():
+    rng = np.random.default_rng(0)
+    new = rng.normal(size=(2000, 9))
+    rates = []
+    for _ in range(100):
+        model = tr.QuantileRegression(0.95).fit(rng.normal(size=(600, 9)), rng.uniform(size=600))
+        rates.append(1 - model.predict(new).clip(0, 1).mean())
+    assert np.mean(rates) / 0.05 == pytest.approx(1 + 1 / 6, abs=0.07)
+
+
+def test_a_limit_is_told_from_ties():
+    rng = np.random.default_rng(0)
+    claims = rng.lognormal(1, 1, 2000)
+    assert warns(warn_if_capped, claims.clip(max=10), "upper")
+    assert warns(warn_if_capped, claims.clip(max=20).round(), "upper")
+    assert warns(warn_if_capped, -claims.clip(max=10), "lower")
+    assert not warns(warn_if_capped, claims.clip(max=10), "lower")
+    assert not warns(warn_if_capped, claims * (claims > 2), "lower")
+    for tied in (claims.round(), rng.poisson(5, 2000), rng.integers(30, size=2000), claims > 2):
+        assert not warns(warn_if_capped, tied.astype(float), "upper")
+
+
+@pytest.mark.parametrize(
+    ("law", "least", "most"),
+    [
+        (stats.genpareto(0.8), 1, 1),
+        (stats.genpareto(0.5), 0.7, 1),
+        (stats.t(5), 0, 0),
+        (stats.expon(), 0, 0),
+    ],
+)
+def test_an_infinite_variance_is_told_from_a_finite_one(law, least, most):
+    samples = law.rvs((20, 3000), random_state=0) - law.ppf(0.99)
+    assert least <= np.mean([warns(warn_if_heavy_tail, y, "") for y in samples]) <= most
+
+
+@pytest.mark.parametrize("measure", [tr.expected_shortfall, tr.tail_median, tr.tail_variance])
+def test_a_low_level_without_a_tail_names_the_lower_tail(measure):
+    returns = tr.datasets.load_sp500()
+    with pytest.warns(tr.TailRiskWarning, match='tail="lower"'):
+        forgotten = measure(returns, 0.05)
+    assert forgotten == measure(returns, 0.05, tail="upper")
+    assert measure(returns, [0.05, 0.95])[0] == forgotten

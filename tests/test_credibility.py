@@ -162,7 +162,7 @@ def test_an_indefinite_between_matrix_is_repaired_with_a_message():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: tr.CredibleRisk("es").fit(None, [1, 2], [1, 2]), "measure must be one of"),
+        (lambda: tr.CredibleRisk("mean").fit(None, [1, 2], [1, 2]), "measure must be one of"),
         (lambda: tr.CredibleRisk(tau=95).fit(None, [1, 2], [1, 2]), "write 0.95"),
         (lambda: tr.CredibleRisk().fit(None, range(50), [1] * 50), "two or more groups"),
         (lambda: tr.CredibleRisk().fit(None, [0] * 200, [1, 2] * 100), "does not vary"),
@@ -216,3 +216,10 @@ def test_labels_of_another_type_are_reported():
     model = tr.BuhlmannStraub().fit([1.0, 2, 3, 7, 8, 10], [1, 1, 1, 2, 2, 2])
     with pytest.warns(UserWarning, match="one type"):
         model.predict(["1"])
+
+
+def test_es_is_another_name_for_cte():
+    x, y, g, _ = portfolio([101] * 8, 3, gap=0.5)
+    es = tr.CredibleRisk("es", 0.9).fit(x, y, g)
+    cte = tr.CredibleRisk("cte", 0.9).fit(x, y, g)
+    assert_allclose(es.predict(x, g), cte.predict(x, g), rtol=0)

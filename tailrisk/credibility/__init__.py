@@ -1,4 +1,13 @@
-"""Credibility: how far should a group trust its own experience?"""
+"""Credibility: how far should a group trust its own experience?
+
+Every model here estimates something for each group alone, works out the sampling covariance V of
+that estimate, and then takes the same credibility step. Read the files in this order:
+
+- `step.py`: the credibility step, and the estimates of the between-group covariance A.
+- `classical.py`: the models for a mean, where V = s^2 (X' W X)^-1.
+- `risk.py`, `noise.py`: the model for tail risk measures, and its V.
+- `portfolio.py`, `base.py`: machinery that checks the input and labels the output.
+"""
 
 from tailrisk.credibility.classical import Buhlmann, BuhlmannStraub, Hachemeister
 from tailrisk.credibility.risk import CredibleRisk

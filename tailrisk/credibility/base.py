@@ -1,158 +1,154 @@
-"""What the credibility models share: groups, the tables of results, and prediction."""
+"""Machinery: what the credibility models share around their mathematics.
 
-from dataclasses import dataclass
+A model's `fit` gets a `Portfolio` from `_portfolio`, estimates in its coordinates, and hands the
+results to `_store`, which turns them into labelled tables in the user's units. A prediction is
+then a row of covariates times the credible coefficients of the row's group.
+"""
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from tailrisk._checks import Floats, as_vector, as_weights, check_choice, warn
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
-from tailrisk.credibility.step import shrink
+from tailrisk._migrations import Model
+from tailrisk.credibility.portfolio import Portfolio, as_labels, rows_by_group
+from tailrisk.credibility.step import credibility_step
 
 
-@dataclass
-class Portfolio:
-    """The training data. `Z` is the design in the coordinates of `design`, shared by all groups."""
-
-    design: Design
-    y: Floats
-    weights: Floats
-    labels: pd.Index
-    rows: list[NDArray[np.intp]]
-    terms: list[str]
-
-    @property
-    def Z(self) -> Floats:
-        return self.design.Z
-
-
-class CredibilityModel(BaseEstimator):
-    """A regression for each group, pulled towards the collective one.
-
-    After `fit`:
-
-    - `individual_coef_`, `credible_coef_`: a row for each group, the intercept first. A group that
-      could not be fitted has no individual coefficients (NaN); `fit` warns of it.
-    - `collective_coef_`: what a group without experience gets.
-    - `within_`, `credibility_`: each fitted group's matrices V and Z; `.loc[group]` picks one.
-    - `between_`: the matrix A.
-    """
+class CredibilityModel(Model):
+    """The base of the credibility models: a regression for each group, and a collective one."""
 
     def summary(self, at: Any = None) -> pd.DataFrame:
         """A row for each group: its weight, its own estimate, its credibility and the result.
 
-        The estimates are for the covariates `at`, one row, by default their weighted means. With
-        covariates, `credibility` is the mean eigenvalue of the matrix Z.
+        Parameters
+        ----------
+        at : DataFrame or array-like of shape (1, n_features), default=None
+            The covariates at which to estimate. None takes their weighted means.
+
+        Returns
+        -------
+        DataFrame
+            The columns `weight`, `credibility`, `individual`, `collective` and `credible`. With
+            covariates, `credibility` is the mean eigenvalue of the matrix Z.
         """
         check_is_fitted(self)
-        x = self._centre if at is None else self._matrix(at, None)
-        if len(x) != 1:
-            raise ValueError(f"at must be a single row of covariates, but has {len(x)}.")
-        columns = {
-            "individual": self.individual_coef_ @ x[0],
-            "collective": self.collective_coef_ @ x[0],
-            "credible": self.credible_coef_ @ x[0],
-        }
-        return self._experience.assign(**columns)
+        matrix = self._centre if at is None else self._matrix(at, None)
+        if len(matrix) != 1:
+            raise ValueError(f"at must be a single row of covariates, but has {len(matrix)}.")
+        x = matrix[0]
+        return self._experience.assign(
+            individual=self.individual_coef_ @ x,
+            collective=self.collective_coef_ @ x,
+            credible=self.credible_coef_ @ x,
+        )
 
     def _predict(self, X: Any, groups: ArrayLike) -> Floats:
         check_is_fitted(self)
-        labels = _as_labels(groups)
-        matrix = self._matrix(X, len(labels))
-        coefs = np.vstack([self.credible_coef_, self.collective_coef_])
+        labels = as_labels(groups)
+        matrix = self._matrix(X, len(labels))  # (n, terms)
         known = self.credible_coef_.index
-        positions = known.get_indexer(labels)  # -1 for a new group, which is the collective
-        if alike := set(map(str, np.asarray(labels)[positions < 0])) & set(map(str, known)):
-            warn(
-                f"The group {min(alike)} is text in one place and a number in the other, so it "
-                "counts as new and gets the collective. Give the labels one type."
-            )
-        return np.einsum("ij,ij->i", matrix, coefs[positions])
+        positions = known.get_indexer(labels)
+        is_new = positions < 0
+        _warn_if_types_differ(labels[is_new], known)
+        coefs = self.credible_coef_.to_numpy()[positions]  # (n, terms)
+        coefs[is_new] = self.collective_coef_
+        return np.einsum("ij,ij->i", matrix, coefs)
 
     def _matrix(self, X: Any, length: int | None) -> Floats:
-        matrix = self._covariates.design(pd.DataFrame(index=range(length or 1)) if X is None else X)
-        if length not in (None, len(matrix)):
+        """Return the user's covariates as numbers, after a column of ones for the intercept."""
+        if X is None:
+            X = _no_covariates(length or 1)
+        matrix = self._covariates.design(X)
+        if length is not None and len(matrix) != length:
             raise ValueError(f"X has {len(matrix)} rows, but groups has {length}.")
-        return np.c_[np.ones((len(matrix), int(self._intercept))), matrix]
+        if self._intercept:
+            return np.column_stack([np.ones(len(matrix)), matrix])
+        return matrix
 
     def _portfolio(
         self, X: Any, y: ArrayLike, groups: ArrayLike, sample_weight: Any, intercept: bool
     ) -> Portfolio:
+        """Check the training data, and remember how to encode covariates."""
         check_choice(intercept, "fit_intercept", (True, False))
-        labels = _as_labels(groups)
-        y, weights = as_vector(y, "y", len(labels)), as_weights(sample_weight, len(labels))
-        if X is not None and len(X) != len(y):
+        labels = as_labels(groups)
+        y = as_vector(y, "y", len(labels))
+        weights = as_weights(sample_weight, len(labels))
+        if X is None:
+            X = _no_covariates(len(y))
+        if len(X) != len(y):
             raise ValueError(f"X has {len(X)} rows, but groups has {len(y)}.")
-        X = pd.DataFrame(index=range(len(y))) if X is None else X
-        self._covariates, self._intercept = Covariates(self, X, weights), intercept
+        self._covariates = Covariates(self, X, weights)
+        self._intercept = intercept
+
         used = weights > 0
         matrix = self._matrix(X, len(y))[used]
-        self._centre = np.average(matrix, axis=0, weights=weights[used])[None]
-        design = Design(matrix[:, int(intercept) :], intercept)
-        terms = ["intercept"] * intercept + self._covariates.design_names
+        self._centre = np.average(matrix, axis=0, weights=weights[used], keepdims=True)
+        terms = self._covariates.design_names
+        if intercept:
+            terms = ["intercept", *terms]
+            matrix = matrix[:, 1:]  # Design adds its own column of ones
+        design = Design(matrix, intercept)
         design.warn_if_collinear(terms)
+
         codes, names = labels.factorize(sort=True)
-        counts = np.bincount(codes[used], minlength=len(names))
-        rows = np.split(np.argsort(codes[used], kind="stable"), counts.cumsum()[:-1])
+        rows = rows_by_group(codes[used], len(names))
         return Portfolio(design, y[used], weights[used], names.rename("group"), rows, terms)
 
-    def _fittable(self, data: Portfolio, minimum: int) -> dict[int, Design]:
-        """Return the design of each group with `minimum` rows or more that determine its fit."""
-        designs = {}
-        for g, rows in enumerate(data.rows):
-            if len(rows) >= minimum and data.Z[rows].any():
-                design = Design(data.Z[rows], intercept=False)
-                if not design.dropped:
-                    designs[g] = design
-        need = f"at least {minimum} rows, and covariates that vary within the group"
-        if len(designs) < 2:
-            raise ValueError(
-                f"groups must hold two or more groups with {need}, but has {len(designs)}."
-            )
-        left_out = data.labels.delete(list(designs)).tolist()
-        if left_out:
-            warn(
-                f"{len(left_out)} group(s) are too small to fit and get the collective, such as "
-                f"{left_out[:5]}. A fit needs {need}."
-            )
-        return designs
-
-    def _finish(
+    def _store(
         self, data: Portfolio, fitted: list[int], own: Floats, within: Floats, between: Floats
     ) -> None:
-        """Take the credibility step, and express everything in the units of X."""
-        collective, Z = shrink(own, within, between)
-        back, terms, labels = data.design.back, data.terms, data.labels
-        individual = np.full((len(labels), len(collective)), np.nan)
-        credible, credibility = np.tile(collective, (len(labels), 1)), np.zeros(len(labels))
+        """Take the credibility step for the `fitted` groups, and label it in the user's units."""
+        pooled, collective, Z = credibility_step(own, within, between)
+        K = len(data.labels)
+        p = len(collective)
+        individual = np.full((K, p), np.nan)
         individual[fitted] = own
-        credible[fitted] += np.einsum("gij,gj->gi", Z, own - collective)
-        credibility[fitted] = np.trace(Z, axis1=1, axis2=2) / len(collective)
+        credible = np.tile(collective, (K, 1))
+        credible[fitted] = pooled
+        credibility = np.zeros(K)
+        credibility[fitted] = np.trace(Z, axis1=1, axis2=2) / p
 
+        back = data.design.back  # (terms, p)
+        forth = _inverse_of_back(data.design)  # (p, terms)
+        terms = data.terms
+        labels = data.labels
         self.individual_coef_ = pd.DataFrame(individual @ back.T, labels, terms)
         self.credible_coef_ = pd.DataFrame(credible @ back.T, labels, terms)
         self.collective_coef_ = pd.Series(back @ collective, terms)
         self.between_ = pd.DataFrame(back @ between @ back.T, terms, terms)
-        index = pd.MultiIndex.from_product([labels[fitted], terms], names=["group", "term"])
-        self.within_ = pd.DataFrame(np.vstack(back @ within @ back.T), index, terms)
-        forth = np.zeros_like(back.T)
-        forth[:, data.design.kept] = np.linalg.inv(back[data.design.kept])
-        self.credibility_ = pd.DataFrame(np.vstack(back @ Z @ forth), index, terms)
+        self.within_ = _stacked(back @ within @ back.T, labels[fitted], terms)
+        self.credibility_ = _stacked(back @ Z @ forth, labels[fitted], terms)
         weight = [data.weights[rows].sum() for rows in data.rows]
         self._experience = pd.DataFrame({"weight": weight, "credibility": credibility}, labels)
 
 
-def _as_labels(groups: Any) -> pd.Index:
-    if np.ndim(groups) != 1:
-        raise ValueError("groups must be one column with a label for each row.")
-    labels = pd.Index(np.asarray(groups, dtype=object)).infer_objects()
-    if labels.hasnans:
-        raise ValueError(
-            f"groups has {labels.isna().sum()} missing label(s). Name or drop those rows."
+def _no_covariates(rows: int) -> pd.DataFrame:
+    return pd.DataFrame(index=range(rows))
+
+
+def _inverse_of_back(design: Design) -> Floats:
+    """The matrix that turns the user's coefficients into the design's. It skips dropped columns."""
+    forth = np.zeros_like(design.back.T)
+    forth[:, design.kept] = np.linalg.inv(design.back[design.kept])
+    return forth
+
+
+def _stacked(matrices: Floats, labels: pd.Index, terms: list[str]) -> pd.DataFrame:
+    """One table of the groups' matrices, from which `.loc[group]` picks one."""
+    index = pd.MultiIndex.from_product([labels, terms], names=["group", "term"])
+    return pd.DataFrame(matrices.reshape(len(index), len(terms)), index, terms)
+
+
+def _warn_if_types_differ(new: pd.Index, known: pd.Index) -> None:
+    alike = set(map(str, new)) & set(map(str, known))
+    if alike:
+        warn(
+            f"The group {min(alike)} is text in one place and a number in the other, "
+            "so it counts as new and gets the collective. Give the labels one type."
         )
-    return labels

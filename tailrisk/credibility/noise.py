@@ -20,6 +20,7 @@ from tailrisk.scores import shortfall_target
 
 TINY_VARIANCE = 1e-12  # ties can leave no variance at all, and V must be invertible
 EXTREME_LEVEL = 1e-9  # levels stay this far from 0 and 1
+ROUNDING = 1e-8  # a residual below this share of the mean size is zero
 SCALE_ROUNDS = 3  # the groups' scales and the spread are fitted in turn
 OUTLIER_LEVEL = 0.99  # larger residuals are capped, so that one outlier cannot set a scale
 MIN_SPREAD = 0.2  # as a share of the mean spread
@@ -83,13 +84,14 @@ def shortfall_variance(noise: Floats, tau: float, tail: Tail) -> float:
 def row_scales(X: Floats, residuals: Floats, group: NDArray[np.intp]) -> Floats:
     """Return the scale of each row's residual: its group's scale times the covariates' spread."""
     sizes = np.abs(residuals)  # (n,)
+    is_noisy = sizes > ROUNDING * sizes.mean()  # the fit passes through some rows
     counts = np.bincount(group)  # (K,)
     features = np.column_stack([np.ones(len(X)), X, X**2])  # (n, 1 + 2 p)
     group_scales = np.ones(len(counts))
     scales = np.ones(len(X))
     for _ in range(SCALE_ROUNDS):
         relative_sizes = sizes / scales
-        cap = np.quantile(relative_sizes[sizes > 0], OUTLIER_LEVEL)
+        cap = np.quantile(relative_sizes[is_noisy], OUTLIER_LEVEL)
         capped = np.minimum(sizes, cap * scales)
         spread = _spread(features, capped / group_scales[group])
         group_scales = _credible_scales(capped / spread, group, counts)

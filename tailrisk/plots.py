@@ -9,12 +9,33 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from tailrisk._checks import as_levels
+from tailrisk.evaluation._inputs import exceeds, rarer_share
 from tailrisk.evaluation.crossing import touch
+
+LIGHTEST_COLOUR = 0.88  # of the viridis scale; beyond it a line is too pale on white
+MAX_LEGEND_LEVELS = 5
 
 
 def exceedances(ax: Axes, y: pd.Series, q: ArrayLike, tau: float) -> None:
     """Draw a series and its VaR, and mark the exceedances on the rarer side.
 
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    y : pandas.Series of shape (n,)
+        The observations. Their index is the horizontal axis.
+    q : array-like of shape (n,)
+        The VaR forecasts.
+    tau : float
+        The level. An exceedance lies below `q` if it is under 0.5, and above `q` otherwise.
+
+    References
+    ----------
+    The exceedances are those that `tailrisk.evaluation.traffic_light` counts.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> ax = Figure().subplots()
     >>> exceedances(ax, pd.Series([0, -3, 1, 0]), [-2, -2, -2, -2], 0.25)
@@ -22,35 +43,72 @@ def exceedances(ax: Axes, y: pd.Series, q: ArrayLike, tau: float) -> None:
     ['25% VaR', 'exceedances: 1 (1 expected)']
     """
     q = np.asarray(q)
-    hit = (y < q if tau < 0.5 else y > q).to_numpy()
-    label = f"exceedances: {hit.sum()} ({len(y) * min(tau, 1 - tau):.0f} expected)"
-    ax.plot(y.index[~hit], y[~hit], ".", color="0.7", ms=2.5)
-    ax.plot(y.index, q, color="C0", lw=1.3, label=f"{100 * tau:g}% VaR")
-    ax.plot(y.index[hit], y[hit], "x", color="C1", ms=4.5, label=label)
+    hit = exceeds(y.to_numpy(), q, tau)
+    expected = len(y) * rarer_share(tau)
+    label = f"exceedances: {hit.sum()} ({expected:.0f} expected)"
+    ax.plot(y.index[~hit], y[~hit], ".", color="0.7", markersize=2.5)
+    ax.plot(y.index, q, color="C0", linewidth=1.3, label=f"{100 * tau:g}% VaR")
+    ax.plot(y.index[hit], y[hit], "x", color="C1", markersize=4.5, label=label)
 
 
 def fan(ax: Axes, x: Any, q: ArrayLike, tau: ArrayLike) -> None:
     """Draw a line for each level, from dark (low) to light (high), and mark where they cross.
 
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    x : array-like of shape (n,)
+        The horizontal position of each row: a covariate or a date.
+    q : array-like of shape (n, levels)
+        The quantiles.
+    tau : array-like of shape (levels,)
+        The levels, in increasing order. Of more than five, the legend names three.
+
+    References
+    ----------
+    The crossings are those that `tailrisk.evaluation.crossings` counts as "VaR order".
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> ax = Figure().subplots()
     >>> fan(ax, [0, 1], [[1, 2], [4, 3]], [0.5, 0.9])
     >>> ax.get_legend_handles_labels()[1]
     ['τ = 0.5', 'τ = 0.9', 'crossing']
     """
-    x, q, levels = np.asarray(x), np.asarray(q), as_levels(tau, increasing=True)
-    colours = colormaps["viridis"](np.linspace(0, 0.88, len(levels)))
+    x = np.asarray(x)
+    q = np.asarray(q)
+    levels = as_levels(tau, increasing=True)
+    colours = colormaps["viridis"](np.linspace(0, LIGHTEST_COLOUR, len(levels)))
+    first_middle_last = (0, len(levels) // 2, len(levels) - 1)
     for j, level in enumerate(levels):
-        named = len(levels) <= 5 or j in (0, len(levels) // 2, len(levels) - 1)
-        ax.plot(x, q[:, j], color=colours[j], lw=1.3, label=f"τ = {level:g}" if named else None)
-    rows, columns = np.nonzero(np.diff(q) < -touch(q))
-    if len(rows):
-        ax.plot(x[rows], q[rows, columns], "x", color="C1", ms=4, label="crossing")
+        in_legend = len(levels) <= MAX_LEGEND_LEVELS or j in first_middle_last
+        label = f"τ = {level:g}" if in_legend else None
+        ax.plot(x, q[:, j], color=colours[j], linewidth=1.3, label=label)
+
+    gaps = np.diff(q, axis=1)  # (n, levels - 1)
+    rows, columns = np.nonzero(gaps < -touch(q))
+    if len(rows) > 0:
+        ax.plot(x[rows], q[rows, columns], "x", color="C1", markersize=4, label="crossing")
 
 
 def ranking(ax: Axes, table: pd.DataFrame) -> None:
     """Draw the score differences and intervals of `evaluation.rank`, the best forecast on top.
 
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    table : pandas.DataFrame
+        A row for each forecast, with the columns "difference", "low" and "high".
+
+    References
+    ----------
+    The table is the one that `tailrisk.evaluation.rank` returns.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from tailrisk.evaluation import rank
     >>> ax = Figure().subplots()
@@ -59,9 +117,9 @@ def ranking(ax: Axes, table: pd.DataFrame) -> None:
     ['new', 'old']
     """
     places = np.arange(len(table))
-    ax.axvline(0, color="k", lw=1)
-    ax.hlines(places, table["low"], table["high"], color="C0", lw=2.5, alpha=0.5)
+    ax.axvline(0, color="k", linewidth=1)
+    ax.hlines(places, table["low"], table["high"], color="C0", linewidth=2.5, alpha=0.5)
     ax.plot(table["difference"], places, "o", color="C0")
     ax.set_yticks(places, [str(name) for name in table.index])
-    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.set_ylim(len(table) - 0.5, -0.5)  # upside down, so that the first row is on top
     ax.locator_params(axis="x", nbins=5)

@@ -1,18 +1,23 @@
-"""Checks and standard errors that the evaluation functions share."""
+"""Machinery: turn the evaluation functions' arguments into checked vectors.
+
+Every function here judges n observations against forecasts for the same n rows. Rows are matched by
+position, never by a pandas index, and a single number stands for the same forecast on every row.
+"""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import stats
+from numpy.typing import ArrayLike, NDArray
 
-from tailrisk._checks import Floats, as_vector, check_count, tail_sign
+from tailrisk._checks import Floats, as_floats, as_vector, check_count, tail_sign
 
 
 def as_forecast(values: ArrayLike, name: str, length: int) -> Floats:
     """Return one forecast for each observation. A single number stands for all of them."""
-    return as_vector(np.full(length, values) if np.ndim(values) == 0 else values, name, length)
+    if np.ndim(values) == 0:
+        values = np.full(length, values)
+    return as_vector(values, name, length)
 
 
 def as_pair(y: ArrayLike, q: ArrayLike, name: str = "q") -> tuple[Floats, Floats]:
@@ -24,36 +29,73 @@ def as_pair(y: ArrayLike, q: ArrayLike, name: str = "q") -> tuple[Floats, Floats
 def as_shortfall(es: ArrayLike, q: Floats, tail: str) -> Floats:
     """Return ES forecasts, unless they plainly belong to the other tail."""
     shortfall = as_forecast(es, "es", len(q))
-    if (tail_sign(tail) * (shortfall - q) < 0).all():
+    wrong_side = tail_sign(tail) * (shortfall - q) < 0
+    if wrong_side.all():
         raise ValueError(f"Every es is on the wrong side of q for tail={tail!r}. Check `tail`.")
     return shortfall
 
 
-def mean_test(values: Floats, lags: int | None, clusters: Any = None) -> tuple[float, float, float]:
-    """Return the mean of `values`, its standard error, and the p-value for a mean of zero.
+def as_scale(scale: ArrayLike, length: int) -> Floats:
+    """Return a positive scale for each observation."""
+    values = as_forecast(scale, "scale", length)
+    if (values <= 0).any():
+        raise ValueError("scale must be positive, such as a forecast of the standard deviation.")
+    return values
 
-    The error allows for dependence within `clusters` or, without them, up to `lags` rows apart
-    (Newey and West). None picks 4 (n / 100)^(2/9) lags.
-    """
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-    n, mean = len(values), float(values.mean())
+def as_instruments(instruments: ArrayLike | None, length: int) -> Floats:
+    """Return the instruments with shape (length, columns). None has no columns."""
+    if instruments is None:
+        return np.empty((length, 0))
+    values = as_floats(instruments, "instruments")
+    if values.ndim == 0 or len(values) != length:
+        raise ValueError(f"instruments must have a row for each of the {length} observations.")
+    return values.reshape(length, values.size // length)
+
+
+def as_clusters(clusters: Any, length: int) -> NDArray[np.intp] | None:
+    """Return each observation's cluster as a number from 0 up, or None without clusters."""
     if clusters is None:
-        lags = int(4 * (n / 100) ** (2 / 9)) if lags is None else lags
-        check_count(lags, "lags", 0)
-        units, squares = n, S_hac_simple(values - mean, nlags=min(lags, n - 1)).item()
-    else:
-        codes = pd.factorize(np.asarray(clusters))[0]
-        if len(codes) != n or codes.min() < 0:
-            raise ValueError(f"clusters must give a label for each of the {n} observations.")
-        totals = np.bincount(codes, values - mean)
-        units, squares = len(totals), totals @ totals
-    if units < 2:
-        return mean, np.inf, 1.0
-    error = float(np.sqrt(max(squares, 0) * units / (units - 1)) / n)
-    return mean, error, float(2 * stats.t.sf(abs(ratio(mean, error)), units - 1))
+        return None
+    codes, _ = pd.factorize(np.asarray(clusters))  # -1 for a missing label
+    if len(codes) != length or codes.min() < 0:
+        raise ValueError(f"clusters must give a label for each of the {length} observations.")
+    return codes
 
 
-def ratio(mean: float, error: float) -> float:
-    """mean / error, with 0 / 0 read as no evidence."""
-    return mean / error if error else float(np.copysign(np.inf, mean)) if mean else 0.0
+def as_groups(by: Any, bins: int, length: int) -> pd.Series:
+    """Return each observation's group: its value, or its range if `by` has many numbers."""
+    check_count(bins, "bins")
+    column = pd.Series(by).reset_index(drop=True)
+    if len(column) != length:
+        raise ValueError(f"by has {len(column)} values, but there are {length} observations.")
+    has_many_values = column.nunique() > max(bins, 2)
+    if has_many_values and pd.api.types.is_numeric_dtype(column):
+        return pd.qcut(column, bins, duplicates="drop")
+    return column
+
+
+def as_fan(values: ArrayLike, name: str, levels: int | None = None) -> Floats:
+    """Return forecasts with shape (n, levels). With `levels` None, any number of columns will do."""
+    fan = as_floats(values, name)
+    if fan.ndim == 1 and levels == 1:
+        fan = fan[:, None]  # (n,) -> (n, 1)
+    is_table = fan.ndim == 2 and fan.size > 0
+    if not is_table or (levels is not None and fan.shape[1] != levels):
+        raise ValueError(
+            f"{name} must have a row for each observation and a column for each level, "
+            f"but has shape {fan.shape}."
+        )
+    return fan
+
+
+def exceeds(y: Floats, q: Floats, tau: float) -> NDArray[np.bool_]:
+    """Whether each y lies strictly beyond its q, on the rarer side."""
+    if tau < 0.5:
+        return y < q
+    return y > q
+
+
+def rarer_share(tau: float) -> float:
+    """The probability of the rarer side of the `tau`-quantile."""
+    return min(tau, 1 - tau)

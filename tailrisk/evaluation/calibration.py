@@ -8,22 +8,43 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.optimize import isotonic_regression
 
-from tailrisk._checks import Floats, as_level, check_count, warn_if_thin
-from tailrisk.evaluation._inputs import as_forecast, as_pair, mean_test
+from tailrisk._checks import Floats, as_level, warn_if_thin
+from tailrisk.evaluation._inputs import as_clusters, as_forecast, as_groups, as_pair
+from tailrisk.evaluation._isotonic import isotonic_quantile
+from tailrisk.evaluation._mean_test import mean_test
 from tailrisk.scores import pinball, shortfall_target
 
 
 def coverage(y: ArrayLike, q: ArrayLike) -> Any:
-    """The share of `y` at or below its forecast `q`; one share for each column of `q`.
+    """The share of `y` at or below its forecast `q`. For a continuous y it should be near tau.
 
-    For a continuous y it should be near tau. Source: Fissler, Merz and Wüthrich (2023), eq. 4.1.
+        coverage = mean of 1{y <= q}
 
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The observations.
+    q : float or array-like of shape (n,) or (n, levels)
+        The quantile forecasts.
+
+    Returns
+    -------
+    float or ndarray of shape (levels,)
+        The share, or one for each column of `q`.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), equation 4.1.
+
+    Examples
+    --------
     >>> coverage([1, 2, 3, 4], 3)
     0.75
     """
     if np.ndim(q) == 2:
         return np.array([coverage(y, column) for column in np.asarray(q).T])
-    return float(np.mean(np.less_equal(*as_pair(y, q))))
+    y, q = as_pair(y, q)
+    return float(np.mean(y <= q))
 
 
 def identification(
@@ -39,22 +60,47 @@ def identification(
         quantile: 1{y <= q} - tau        each ES: es - z
 
     with z from `scores.shortfall_target`. Give one ES for the pair (VaR, ES), both for the triplet.
-    Source: Fissler, Merz and Wüthrich (2023), section 4.4.
 
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The observations.
+    q : float or array-like of shape (n,)
+        The VaR forecasts.
+    tau : float
+        The level of the VaR.
+    lower_es : float or array-like of shape (n,), default=None
+        The forecasts of the mean below the quantile.
+    upper_es : float or array-like of shape (n,), default=None
+        The forecasts of the mean above the quantile.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each observation, with the column "quantile" and one for each ES given.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), section 4.4.
+
+    Examples
+    --------
     >>> identification([0, 10], 2, 0.75, upper_es=8)
        quantile  upper_es
     0      0.25       6.0
     1     -0.75     -26.0
     """
-    (y, q), tau = as_pair(y, q), as_level(tau)
-    parts = {}
+    y, q = as_pair(y, q)
+    tau = as_level(tau)
+    residuals = {}
     if lower_es is not None:
-        target = shortfall_target(y, q, tau, "lower")
-        parts["lower_es"] = as_forecast(lower_es, "lower_es", len(y)) - target
-    parts["quantile"] = (y <= q) - tau
+        z = shortfall_target(y, q, tau, "lower")
+        residuals["lower_es"] = as_forecast(lower_es, "lower_es", len(y)) - z
+    residuals["quantile"] = np.where(y <= q, 1 - tau, -tau)
     if upper_es is not None:
-        parts["upper_es"] = as_forecast(upper_es, "upper_es", len(y)) - shortfall_target(y, q, tau)
-    return pd.DataFrame(parts)
+        z = shortfall_target(y, q, tau, "upper")
+        residuals["upper_es"] = as_forecast(upper_es, "upper_es", len(y)) - z
+    return pd.DataFrame(residuals)
 
 
 def calibration_table(
@@ -71,100 +117,173 @@ def calibration_table(
 ) -> pd.DataFrame:
     """The mean of each `identification` residual (its bias), with a standard error and p-value.
 
-    `by` is a covariate to split on: by value, or into `bins` equally full ranges if it is numeric
-    and has more values than that. Give `lags` (None for automatic) if neighbouring rows depend on
-    each other, or `clusters` if rows with the same label do. For independent rows the quantile's
-    test is the exact binomial one, which holds even where nothing exceeds the forecast.
+    For independent rows the quantile's test is the exact binomial one, which holds even where
+    nothing exceeds the forecast.
 
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The observations.
+    q : float or array-like of shape (n,)
+        The VaR forecasts.
+    tau : float
+        The level of the VaR.
+    lower_es : float or array-like of shape (n,), default=None
+        The forecasts of the mean below the quantile.
+    upper_es : float or array-like of shape (n,), default=None
+        The forecasts of the mean above the quantile.
+    by : array-like of shape (n,), default=None
+        A covariate to split on: by value, or into ranges if it is numeric and has more than `bins`
+        values.
+    bins : int, default=5
+        The number of equally full ranges.
+    lags : int or None, default=0
+        How many rows apart the residuals may depend on each other. None chooses it.
+    clusters : array-like of shape (n,), default=None
+        A label for each row, if rows with the same label depend on each other. It replaces `lags`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns "n", "bias", "std_error" and "pvalue", in a row for each residual of each group.
+
+    References
+    ----------
+    The residuals are those of Fissler, Merz and Wüthrich (2023), section 4.4.
+
+    Examples
+    --------
     >>> calibration_table(range(1, 101), 80, 0.9).round(3)
                 n  bias  std_error  pvalue
     quantile  100  -0.1       0.03   0.002
     """
     residuals = identification(y, q, tau, lower_es=lower_es, upper_es=upper_es)
-    groups = np.zeros(len(residuals)) if by is None else _groups(by, bins, len(residuals))
-    if clusters is not None and len(clusters) != len(residuals):
-        raise ValueError(
-            f"clusters must give a label for each of the {len(residuals)} observations."
-        )
-    rows, thinnest = {}, np.inf
+    n = len(residuals)
+    groups = np.zeros(n) if by is None else as_groups(by, bins, n)
+    clusters = as_clusters(clusters, n)
+
+    rows = {}
     for group, members in residuals.groupby(groups, observed=True, dropna=False):
-        n, labels = len(members), None if clusters is None else np.asarray(clusters)[members.index]
+        labels = None if clusters is None else clusters[members.index]
         for part, values in members.items():
-            bias, error, pvalue = mean_test(values.to_numpy(), lags, labels)
-            if part != "quantile":
-                thinnest = min(thinnest, n * (tau if part == "lower_es" else 1 - tau))
-            elif (lags == 0 and clusters is None) or values.nunique() == 1:
-                error = np.sqrt(tau * (1 - tau) / n)
-                pvalue = stats.binomtest(int((values > 0).sum()), n, tau).pvalue
-            rows[group, part] = {"n": n, "bias": bias, "std_error": error, "pvalue": pvalue}
-    warn_if_thin(thinnest, tau)
+            if part == "quantile":
+                rows[group, part] = _quantile_row(values.to_numpy(), tau, lags, labels)
+            else:
+                rows[group, part] = _mean_row(values.to_numpy(), lags, labels)
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return (
-        table.droplevel(0) if by is None else table.rename_axis([getattr(by, "name", None), None])
-    )
+
+    tail_shares = {"lower_es": tau, "upper_es": 1 - tau}
+    shares = [share for part, share in tail_shares.items() if part in residuals]
+    if shares:
+        warn_if_thin(table["n"].min() * min(shares), tau)
+    if by is None:
+        return table.droplevel(0)
+    return table.rename_axis([getattr(by, "name", None), None])
+
+
+def _mean_row(residuals: Floats, lags: int | None, clusters: Any) -> dict[str, float]:
+    test = mean_test(residuals, lags, clusters)
+    return {"n": len(residuals), "bias": test.mean, "std_error": test.error, "pvalue": test.pvalue}
+
+
+def _quantile_row(
+    residuals: Floats, tau: float, lags: int | None, clusters: Any
+) -> dict[str, float]:
+    row = _mean_row(residuals, lags, clusters)
+    n = len(residuals)
+    below = int(np.sum(residuals > 0))
+    independent = lags == 0 and clusters is None
+    if independent or below in (0, n):  # equal residuals show no spread of their own
+        row["std_error"] = np.sqrt(tau * (1 - tau) / n)
+        row["pvalue"] = stats.binomtest(below, n, tau).pvalue
+    return row
 
 
 def reliability(y: ArrayLike, forecast: ArrayLike, tau: float | None = None) -> pd.Series:
     """The reliability curve: the `tau`-quantile of y given the forecast, or its mean for None.
 
-    It is the best non-decreasing function of the forecast, indexed by the forecast's distinct
-    values. A calibrated forecast lies on the diagonal. For the mean this is the auto-calibration
-    of Fissler, Merz and Wüthrich (2023), section 4.4, with an isotonic fit for their spline.
+    It is the best non-decreasing function of the forecast (an isotonic regression). A calibrated
+    forecast lies on the diagonal.
 
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The observations.
+    forecast : float or array-like of shape (n,)
+        The forecasts of the quantile or of the mean.
+    tau : float, default=None
+        The level of the quantile, or None for the mean.
+
+    Returns
+    -------
+    pandas.Series
+        The curve, indexed by the forecast's distinct values.
+
+    References
+    ----------
+    For the mean this is the auto-calibration of Fissler, Merz and Wüthrich (2023), section 4.4, with
+    an isotonic fit for their spline.
+
+    Examples
+    --------
     >>> reliability([1, 5, 3, 9], [1, 2, 3, 4]).tolist()
     [1.0, 4.0, 4.0, 9.0]
     """
     y, forecast = as_pair(y, forecast, "forecast")
-    values, group, counts = np.unique(forecast, return_inverse=True, return_counts=True)
+    # Rows that share a forecast form a group, and get one fitted value.
+    values, group, sizes = np.unique(forecast, return_inverse=True, return_counts=True)
     if tau is None:
-        fit = isotonic_regression(np.bincount(group, y) / counts, weights=counts).x
+        means = np.bincount(group, weights=y) / sizes  # (groups,)
+        fit = isotonic_regression(means, weights=sizes).x
     else:
-        fit = _isotonic_quantile(y[np.argsort(group)], np.r_[0, counts.cumsum()], as_level(tau))
+        fit = isotonic_quantile(y, group, as_level(tau))
     return pd.Series(fit, pd.Index(values, name="forecast"), name="observed")
 
 
 def decompose(y: ArrayLike, q: ArrayLike, tau: float) -> pd.Series:
-    """Split the mean pinball loss: score = miscalibration - discrimination + uncertainty.
+    """Split the mean pinball loss into three parts.
+
+        score = miscalibration - discrimination + uncertainty
 
     Uncertainty is the loss of the best constant. Miscalibration is what replacing each forecast by
     its `reliability` value would save, and discrimination is how far that beats the constant.
 
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The observations.
+    q : float or array-like of shape (n,)
+        The VaR forecasts.
+    tau : float
+        The level of the VaR.
+
+    Returns
+    -------
+    pandas.Series
+        "score", "miscalibration", "discrimination" and "uncertainty".
+
+    References
+    ----------
+    The split is defined as in the manual of the R package reliabilitydiag, with the pinball loss
+    for its Brier score.
+
+    Examples
+    --------
     >>> decompose([1, 2, 3, 4], [2, 3, 4, 5], 0.5).tolist()
     [0.5, 0.5, 0.5, 0.5]
     """
     y, q = as_pair(y, q)
-    curve, best_constant = reliability(y, q, tau), np.quantile(y, tau, method="inverted_cdf")
-    own, repaired, constant = (
-        pinball(y, x, tau).mean() for x in (q, curve.loc[q].to_numpy(), best_constant)
+    recalibrated = reliability(y, q, tau).loc[q].to_numpy()  # (n,)
+    best_constant = np.quantile(y, tau, method="inverted_cdf")
+
+    score = pinball(y, q, tau).mean()
+    recalibrated_score = pinball(y, recalibrated, tau).mean()
+    constant_score = pinball(y, best_constant, tau).mean()
+    return pd.Series(
+        {
+            "score": score,
+            "miscalibration": score - recalibrated_score,
+            "discrimination": constant_score - recalibrated_score,
+            "uncertainty": constant_score,
+        }
     )
-    parts = {"miscalibration": own - repaired, "discrimination": constant - repaired}
-    return pd.Series({"score": own, **parts, "uncertainty": constant})
-
-
-def _isotonic_quantile(y: Floats, edges: Any, tau: float) -> Floats:
-    """The non-decreasing fit with the least pinball loss; group g is y[edges[g]:edges[g + 1]].
-
-    Which groups lie above a threshold can be decided on its own, so we bisect the values of y.
-    """
-    values, fit = np.unique(y), np.empty(len(edges) - 1)
-    pending = [(0, len(fit), 0, len(values) - 1)]
-    while pending:
-        first, last, low, high = pending.pop()
-        if low == high or first == last:
-            fit[first:last] = values[low]
-            continue
-        middle, bounds = (low + high) // 2, edges[first : last + 1] - edges[first]
-        below = np.r_[0, np.cumsum(y[edges[first] : edges[last]] <= values[middle])]
-        split = first + int(np.argmax(below[bounds] - tau * bounds))
-        pending += [(first, split, low, middle), (split, last, middle + 1, high)]
-    return fit
-
-
-def _groups(by: Any, bins: int, length: int) -> Any:
-    check_count(bins, "bins")
-    column = pd.Series(by).reset_index(drop=True)
-    if len(column) != length:
-        raise ValueError(f"by has {len(column)} values, but there are {length} observations.")
-    if pd.api.types.is_numeric_dtype(column) and column.nunique() > max(bins, 2):
-        return pd.qcut(column, bins, duplicates="drop")
-    return column

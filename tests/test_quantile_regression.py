@@ -14,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import tailrisk as tr
 from tailrisk import QuantileRegression
+from tailrisk.linear.quantile import pinball_objective
 
 
 def loss(model, X, y, weights=None):
@@ -38,6 +39,15 @@ def test_the_optimum_is_reached_for_every_seed():
     for seed in range(150):
         X, y = sample(200, 4, seed)
         assert_allclose(loss(QuantileRegression(0.9).fit(X, y), X, y), highs(X, y, 0.9), rtol=1e-8)
+
+
+def test_the_objective_that_the_class_names_is_the_one_it_minimises():
+    X, y = sample(200, 2, 0)
+    w = np.random.default_rng(0).uniform(1, 3, 200)
+    model = QuantileRegression(0.8).fit(X, y, w)
+    beta = np.append(model.intercept_, model.coef_)
+    ours = pinball_objective(beta, np.column_stack([np.ones(200), X]), y, 0.8, w)
+    assert_allclose(ours, highs(X, y, 0.8, w), rtol=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::tailrisk.TailRiskWarning")

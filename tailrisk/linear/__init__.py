@@ -1,4 +1,8 @@
-"""Linear models for VaR and ES, on an exact solver."""
+"""Linear models for VaR and ES, on an exact solver.
+
+The equations are in `quantile` (the pinball objective), `shortfall` (QR+CTE) and `inference` (the
+sandwich). The other modules are machinery.
+"""
 
 from tailrisk.linear.quantile import QuantileRegression
 from tailrisk.linear.shortfall import ShortfallRegression

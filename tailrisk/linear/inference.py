@@ -1,4 +1,9 @@
-"""Sandwich covariances of quantile and shortfall coefficients."""
+"""Sandwich covariances of quantile and shortfall coefficients.
+
+An estimate that minimises a sum of losses is off by about H^-1 times the sum of the losses'
+gradients, where H is the curvature of that sum. If J is the covariance of the summed gradient, the
+estimate's covariance is H^-1 J H^-1: the `sandwich`.
+"""
 
 import numpy as np
 from scipy.special import ndtri
@@ -6,42 +11,105 @@ from scipy.special import ndtri
 from tailrisk._checks import Floats
 from tailrisk.linear.solver import solve
 
+TOUCHING = 1e-9  # two fits closer than this share of the mean absolute residual are one
 
-def bandwidth(tau: float, n: float) -> float:
-    """Hall and Sheather's step in the level for estimating a density, as in R's quantreg."""
-    z = ndtri(tau)
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    step = (ndtri(0.975) ** 2 * 1.5 * density**2 / (2 * z**2 + 1) / n) ** (1 / 3)
-    while step >= min(tau, 1 - tau):
-        step /= 2
-    return step
+
+def sandwich(Z: Floats, curvature: Floats, noise: Floats) -> Floats:
+    """The covariance of coefficients that minimise a sum of losses, one for each row z of Z.
+
+        H^-1 J H^-1,  where H = sum(curvature z z') and J = sum(noise^2 z z')
+
+    Parameters
+    ----------
+    Z : ndarray of shape (n, p)
+        The design.
+    curvature : ndarray of shape (n,)
+        The second derivative of each row's expected loss in its fitted value.
+    noise : ndarray of shape (n,)
+        The first derivative of each row's loss, or its standard deviation.
+
+    Returns
+    -------
+    ndarray of shape (p, p)
+        The covariance.
+    """
+    H = (Z.T * curvature) @ Z  # (p, p)
+    influence = np.linalg.solve(H, Z.T * noise)  # of each row on the coefficients, (p, n)
+    return influence @ influence.T
 
 
 def quantile_covariance(Z: Floats, y: Floats, tau: float, weights: Floats) -> Floats:
-    """tau (1 - tau) H^-1 J H^-1, where J = sum(w^2 z z') and H = sum(w f z z').
+    """The covariance of the coefficients of a quantile regression.
+
+        tau (1 - tau) H^-1 J H^-1,  where H = sum(w f z z') and J = sum(w^2 z z')
 
     The density f of each row at its quantile is read from the gap between the fits at two nearby
     levels. This is the "nid" estimate of R's quantreg.
+
+    Parameters
+    ----------
+    Z : ndarray of shape (n, p)
+        The design.
+    y : ndarray of shape (n,)
+        The response.
+    tau : float
+        The level.
+    weights : ndarray of shape (n,)
+        The weights w of the fit.
+
+    Returns
+    -------
+    ndarray of shape (p, p)
+        The covariance.
     """
     step = bandwidth(tau, len(y))
     below, above = solve(Z, y, np.array([tau - step, tau + step]), weights)
-    gap = Z @ (above - below)
-    apart = gap > 1e-9 * np.abs(y - Z @ below).mean()
-    density = np.divide(2 * step, gap, out=np.zeros_like(gap), where=apart)
+    gap = Z @ (above - below)  # (n,)
+    apart = gap > TOUCHING * np.abs(y - Z @ below).mean()
     if np.linalg.matrix_rank(Z[apart]) < Z.shape[1]:
         raise ValueError(
             f"y has too many ties or too few points near tau={tau:g} to estimate its density. "
             "Use method='bootstrap'."
         )
-    return sandwich(Z, weights * density, weights * np.sqrt(tau * (1 - tau)))
+    density = np.zeros(len(y))
+    density[apart] = 2 * step / gap[apart]  # the probability between the fits, over their distance
+    return sandwich(Z, curvature=weights * density, noise=weights * np.sqrt(tau * (1 - tau)))
 
 
-def sandwich(Z: Floats, curvature: Floats, noise: Floats) -> Floats:
-    """H^-1 J H^-1, where H = sum(curvature z z') and J = sum(noise^2 z z')."""
-    influence = np.linalg.solve((Z.T * curvature) @ Z, Z.T * noise)
-    return influence @ influence.T
+def bandwidth(tau: float, n: float) -> float:
+    """Hall and Sheather's step in the level for estimating a density, as in R's quantreg.
+
+    Parameters
+    ----------
+    tau : float
+        The level.
+    n : float
+        The number of rows.
+
+    Returns
+    -------
+    float
+        The step, halved until tau minus and plus it are both levels.
+    """
+    z = ndtri(tau)
+    normal_density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    step = (ndtri(0.975) ** 2 * 1.5 * normal_density**2 / (2 * z**2 + 1) / n) ** (1 / 3)
+    while step >= min(tau, 1 - tau):
+        step /= 2
+    return step
 
 
 def effective_size(weights: Floats) -> float:
-    """The number of equally weighted rows that would give a mean as precise."""
+    """The number of equally weighted rows that would give a mean as precise.
+
+    Parameters
+    ----------
+    weights : ndarray of shape (n,)
+        The weights w.
+
+    Returns
+    -------
+    float
+        sum(w)^2 / sum(w^2).
+    """
     return weights.sum() ** 2 / (weights @ weights)

@@ -1,4 +1,7 @@
-"""Linear regression for VaR and ES together."""
+"""Linear regression for VaR and ES together.
+
+The functions below the class are for the upper tail. The class mirrors a lower tail into one.
+"""
 
 from typing import Any, Self
 
@@ -11,24 +14,100 @@ from tailrisk.linear.inference import quantile_covariance, sandwich
 from tailrisk.linear.solver import solve
 from tailrisk.scores import shortfall_target
 
+NO_EXCESS = 1e-12  # as a share of the largest |y|
+MAX_STEPS = 500
+MAX_HALVINGS = 30
+STEP_TOLERANCE = 1e-13  # in FZ0, whose differences have no unit
+MAX_ROUNDS = 100
+ROUND_TOLERANCE = 1e-12
+
+
+def qr_cte_objective(gamma: Floats, X: Floats, q: Floats, z: Floats, weights: Floats) -> float:
+    """What the second step of QR+CTE minimises: the FZ0 score of VaR plus a linear excess.
+
+        mean of z / ES + log(ES / q),  where ES = q + X gamma
+
+    This is FZ0 but for a constant. Dividing by q only takes the unit out of the logarithm.
+
+    Parameters
+    ----------
+    gamma : ndarray of shape (p,)
+        The coefficients of the excess.
+    X : ndarray of shape (n, p)
+        The covariates, with a column of ones for the intercept.
+    q : ndarray of shape (n,)
+        The positive VaR of each row, from the first step: a quantile regression.
+    z : ndarray of shape (n,)
+        The shortfall target, q + max(y - q, 0) / (1 - tau).
+    weights : ndarray of shape (n,)
+        The weight of each row in the mean.
+
+    Returns
+    -------
+    float
+        The mean score. It is infinite unless every ES is positive.
+
+    References
+    ----------
+    Vidal-Llana, Salort Sánchez, Coia and Guillén (2026), equations 6 and 8.
+
+    Examples
+    --------
+    >>> ones = np.ones(2)
+    >>> qr_cte_objective(np.zeros(1), np.ones((2, 1)), 2 * ones, np.array([2.0, 34]), ones)
+    9.0
+    """
+    es = q + X @ gamma
+    if es.min() <= 0:
+        return np.inf
+    return float(np.average(z / es + np.log(es / q), weights=weights))
+
 
 class ShortfallRegression(LinearModel):
-    """Linear VaR and ES of y given X, at one level `tau` or at several.
+    """Linear VaR and ES of y given X, at one level or at several.
 
-    With the shortfall target z = q + max(y - q, 0) / (1 - tau), the `method` is one of:
+        VaR = a + X b,  by quantile regression
+        ES = VaR + X gamma,  with the gamma that minimises the FZ0 score
 
-    - "excess": quantile regression for q, then ES = q + X g with the g that minimises FZ0. This is
-      the QR+CTE of Vidal-Llana et al. (2026), equation 8.
-    - "two_step": quantile regression for q, then least squares of z on X.
-    - "joint": both lines minimise FZ0, by alternating a weighted quantile regression with the ES
-      step. The result is a local minimum, reached from the plain quantile regression.
+    That is QR+CTE, and its score is `qr_cte_objective`, in this module. FZ0 needs a positive upper
+    ES. Where the fitted VaR comes near zero or below it, the score is therefore taken of y minus a
+    constant, which leaves it consistent. The lower tail mirrors all this.
 
-    FZ0 needs a positive upper ES. Where the fitted VaR comes near zero or below it, the score is
-    therefore taken of y minus a constant, which leaves it consistent. `predict_es` never returns
-    an ES on the wrong side of VaR. The lower tail mirrors all this.
+    Parameters
+    ----------
+    tau : float or sequence of float, default=0.9
+        The level or levels, each between 0 and 1.
+    tail : {"upper", "lower"}, default="upper"
+        Whether ES is the mean above VaR or below it.
+    method : {"excess", "two_step", "joint"}, default="excess"
+        "excess" is QR+CTE. "two_step" finds ES by least squares of the shortfall target,
+        z = VaR + max(y - VaR, 0) / (1 - tau), on X. "joint" lets FZ0 choose both lines; the result
+        is a local minimum, reached from the plain quantile regression.
+    fit_intercept : bool, default=True
+        Whether the lines have intercepts.
 
-    After `fit`, `intercept_` and `coef_` describe VaR, and `es_intercept_` and `es_coef_` ES.
+    Attributes
+    ----------
+    intercept_ : float or ndarray of shape (levels,)
+        The intercept of VaR.
+    coef_ : ndarray of shape (columns,) or (levels, columns)
+        The slopes of VaR. A text or categorical column gets one for each category but the first.
+    es_intercept_ : float or ndarray of shape (levels,)
+        The intercept of ES.
+    es_coef_ : ndarray of shape (columns,) or (levels, columns)
+        The slopes of ES.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of str
+        Their names, if X had any.
 
+    References
+    ----------
+    Vidal-Llana, Salort Sánchez, Coia and Guillén (2026), equation 8. The two-step method is from
+    Barendse (2020), through Fissler, Merz and Wüthrich (2023).
+
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> x = rng.uniform(1, 2, (50_000, 1))
     >>> model = ShortfallRegression(0.9).fit(x, x[:, 0] * rng.exponential(size=50_000))
@@ -51,100 +130,165 @@ class ShortfallRegression(LinearModel):
         self.fit_intercept = fit_intercept
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to the covariates `X`, an array or a DataFrame, and the response `y`."""
+        """Fit the lines of VaR and ES at each level.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, covariates)
+            The covariates. Text and categorical columns are categories.
+        y : array of shape (n,)
+            The response.
+        sample_weight : array of shape (n,), default=None
+            The weight of each row in the scores. None weighs all alike.
+
+        Returns
+        -------
+        ShortfallRegression
+            The fitted model.
+        """
         check_choice(self.method, "method", ("excess", "two_step", "joint"))
-        levels, rows = self._levels(), len(self._prepare(X, y, sample_weight))
+        levels = self._levels()
+        self._prepare(X, y, sample_weight)
         for tau in levels:
-            warn_if_thin(rows * tail_share(tau, self.tail), tau)
+            warn_if_thin(len(self._y) * tail_share(tau, self.tail), tau)
         self._solution = self._solve(self._weights)
-        self.intercept_, self.coef_ = self._split(self._solution[0])
-        self.es_intercept_, self.es_coef_ = self._split(self._solution[1])
+        var, es = self._solution
+        self.intercept_, self.coef_ = self._intercepts_and_slopes(var)
+        self.es_intercept_, self.es_coef_ = self._intercepts_and_slopes(es)
         return self
 
     def predict_es(self, X: Any) -> Floats:
-        """The ES, in the shape of `predict`. Where its line has crossed VaR, it equals VaR."""
+        """Predict ES = es_intercept_ + X es_coef_. Where that line has crossed VaR, ES is VaR.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, covariates)
+            The covariates, with the columns that `fit` saw.
+
+        Returns
+        -------
+        ndarray
+            Shape (n,) for one level, and (n, levels) for a sequence.
+        """
         q = self.predict(X)
         line = self._covariates.design(X) @ self.es_coef_.T + self.es_intercept_
-        return np.maximum(line, q) if self.tail == "upper" else np.minimum(line, q)
+        if self.tail == "upper":
+            return np.maximum(line, q)
+        return np.minimum(line, q)
 
     def _losses(self, X: Any, y: Floats) -> Floats:
         return self._fz0(X, y, self.tail)
 
     def _mirrored(self) -> tuple[int, Floats, Floats]:
         """Return the sign, response and levels that make the tail an upper one."""
-        sign = tail_sign(self.tail)
-        return sign, sign * self._y, self._levels() if sign > 0 else 1 - self._levels()
+        if tail_sign(self.tail) > 0:
+            return 1, self._y, self._levels()
+        return -1, -self._y, 1 - self._levels()
 
     def _solve(self, weights: Floats) -> Floats:
-        Z, (sign, y, levels) = self._design.Z, self._mirrored()
-        starts = zip(levels, sign * solve(Z, self._y, self._levels(), weights), strict=True)
-        lines = [_fit_level(Z, y, tau, weights, var, self.method) for tau, var in starts]
-        return sign * np.swapaxes(lines, 0, 1)
+        Z = self._design.Z
+        sign, y, levels = self._mirrored()
+        var = sign * solve(Z, self._y, self._levels(), weights)  # (levels, p)
+        es = np.empty_like(var)
+        for j, tau in enumerate(levels):
+            var[j], es[j] = _fit_level(Z, y, tau, weights, var[j], self.method)
+        return sign * np.array([var, es])
 
     def _covariances(self) -> Floats:
-        # At the true VaR the mean of z is flat in q, so the first step adds no variance to ES.
-        Z, weights, (sign, y, levels) = self._design.Z, self._weights, self._mirrored()
-        covariances = []
-        for tau, var, es in zip(levels, *(sign * self._solution), strict=True):
-            q = Z @ var
-            z, e = shortfall_target(y, q, tau), Z @ es
-            size = np.ones(len(y)) if self.method == "two_step" else e - _origin(q, z, weights)
-            var_weights = weights / size if self.method == "joint" else weights
-            of_es = sandwich(Z, weights / size**2, weights * (z - e) / size**2)
-            covariances.append([quantile_covariance(Z, y, tau, var_weights), of_es])
-        return np.swapaxes(covariances, 0, 1)
+        sign, y, levels = self._mirrored()
+        var, es = sign * self._solution  # each (levels, p)
+        by_level = [
+            _level_covariances(self._design.Z, y, tau, self._weights, var[j], es[j], self.method)
+            for j, tau in enumerate(levels)
+        ]
+        return np.stack(by_level, axis=1)  # (2, levels, p, p)
 
 
 def _fit_level(
     Z: Floats, y: Floats, tau: float, weights: Floats, var: Floats, method: str
 ) -> tuple[Floats, Floats]:
-    """Return the coefficients of VaR and upper ES, given those of the quantile regression."""
+    """Return the coefficients of VaR and ES, given those of the quantile regression."""
     q = Z @ var
     z = shortfall_target(y, q, tau)
-    if method == "two_step" or (z - q).max() <= 1e-12 * np.abs(y).max():
+    nothing_beyond_var = (z - q).max() <= NO_EXCESS * np.abs(y).max()
+    if method == "two_step" or nothing_beyond_var:
         return var, _least_squares(Z, z, weights)
+    if method == "joint":
+        return _fit_jointly(Z, y, tau, weights, var)
     origin = _origin(q, z, weights)
-    if method == "excess":
-        return var, var + _excess(Z, q - origin, z - origin, weights)
-    for _ in range(100):
-        es = var + _excess(Z, q - origin, z - origin, weights)
+    return var, var + _fit_excess(Z, q - origin, z - origin, weights)
+
+
+def _fit_excess(Z: Floats, q: Floats, z: Floats, weights: Floats) -> Floats:
+    """Return the gamma that minimises `qr_cte_objective`, by reweighted least squares."""
+
+    def objective(gamma: Floats) -> float:
+        return qr_cte_objective(gamma, Z, q, z, weights)
+
+    starts = [np.zeros(Z.shape[1]), _least_squares(Z, z - q, weights)]
+    gamma = min(starts, key=objective)
+    best = objective(gamma)
+    for _ in range(MAX_STEPS):
+        # The score's slope in ES is (ES - z) / ES^2: that of least squares with weights 1 / ES^2.
+        es = q + Z @ gamma
+        step = _least_squares(Z, z - es, weights / es**2)
+        for _ in range(MAX_HALVINGS):
+            score = objective(gamma + step)
+            if score < best:
+                break
+            step /= 2
+        improved = score < best - STEP_TOLERANCE
+        if not improved:
+            return gamma
+        gamma = gamma + step
+        best = score
+    warn("The ES fit did not converge. Try method='two_step'.")
+    return gamma
+
+
+def _fit_jointly(
+    Z: Floats, y: Floats, tau: float, weights: Floats, var: Floats
+) -> tuple[Floats, Floats]:
+    """Minimise FZ0 over the coefficients of ES and of VaR in turn, starting from `var`."""
+    q = Z @ var
+    z = shortfall_target(y, q, tau)
+    origin = _origin(q, z, weights)
+    for _ in range(MAX_ROUNDS):
+        es = var + _fit_excess(Z, q - origin, z - origin, weights)
         # For a fixed ES, FZ0 is the pinball loss with the weight 1 / ES.
-        var = solve(Z, y, np.array([tau]), weights / (Z @ es - origin))[0]
-        previous, q = z, Z @ var
+        size = Z @ es - origin
+        var = solve(Z, y, np.array([tau]), weights / size)[0]
+        previous_z = z
+        q = Z @ var
         z = shortfall_target(y, q, tau)
-        if np.average((previous - z) / (Z @ es - origin), weights=weights) < 1e-12:
+        improvement = np.average((previous_z - z) / size, weights=weights)
+        if improvement < ROUND_TOLERANCE:
             return var, es
         origin = min(origin, _origin(q, z, weights))
     warn(f"The joint fit at tau={tau:g} did not converge. Try method='excess'.")
     return var, es
 
 
+def _level_covariances(
+    Z: Floats, y: Floats, tau: float, weights: Floats, var: Floats, es: Floats, method: str
+) -> list[Floats]:
+    """Return the sandwich covariances of the coefficients of VaR and of ES."""
+    q = Z @ var
+    e = Z @ es
+    z = shortfall_target(y, q, tau)
+    # FZ0 measures each row's error relative to the size of its ES. Least squares does not.
+    size = np.ones(len(y)) if method == "two_step" else e - _origin(q, z, weights)
+    var_weights = weights / size if method == "joint" else weights
+    of_var = quantile_covariance(Z, y, tau, var_weights)
+    # At the true VaR the mean of z is flat in q, so the first step adds no variance to ES.
+    of_es = sandwich(Z, curvature=weights / size**2, noise=weights * (z - e) / size**2)
+    return [of_var, of_es]
+
+
 def _origin(q: Floats, z: Floats, weights: Floats) -> float:
-    """Zero, unless some VaR is less than half the mean excess above it."""
-    return min(0.0, q.min() - np.average(z - q, weights=weights) / 2)
-
-
-def _excess(Z: Floats, q: Floats, z: Floats, weights: Floats) -> Floats:
-    """Return the g for which ES = q + Z g has the least FZ0, by reweighted least squares."""
-
-    def fz0(g: Floats) -> float:
-        e = q + Z @ g
-        return np.average(z / e + np.log(e / q), weights=weights) if e.min() > 0 else np.inf
-
-    g = min(np.zeros(Z.shape[1]), _least_squares(Z, z - q, weights), key=fz0)
-    best = fz0(g)
-    for _ in range(500):
-        e = q + Z @ g
-        step = _least_squares(Z, z - e, weights / e**2)
-        for _ in range(30):
-            if (score := fz0(g + step)) < best:
-                break
-            step /= 2
-        if not score < best - 1e-13:
-            return g
-        g, best = g + step, score
-    warn("The ES fit did not converge. Try method='two_step'.")
-    return g
+    """Return where FZ0 measures from: 0, or lower, so that every VaR is well above it."""
+    mean_excess = np.average(z - q, weights=weights)
+    return min(0.0, q.min() - mean_excess / 2)
 
 
 def _least_squares(Z: Floats, y: Floats, weights: Floats) -> Floats:

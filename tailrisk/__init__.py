@@ -8,7 +8,7 @@
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The public names are listed in __init__.pyi, where editors and mypy read them. Each loads on
 # first use, so that `import tailrisk` does not wait for torch or numba.

@@ -1,0 +1,130 @@
+"""Simulated worlds with known truth, for the stress benchmark. Two kinds: portfolios and series."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import tailrisk as tr
+
+
+class Sample(NamedTuple):
+    """Rows of a world, with the true value of each measure on each row."""
+
+    X: Any
+    y: Any
+    truth: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """y = min(limit, shift + size * noise) with probability `chance`, and 0 otherwise.
+
+    The size is `shape(x)` times the factor of the row's group. The factors are lognormal, with the
+    standard deviation `spread` on the log scale.
+    """
+
+    rows: int
+    tau: float
+    noise: Any
+    groups: int = 8
+    spread: float = 0.2
+    shape: Callable[[np.ndarray], np.ndarray] = lambda x: 1 + x
+    chance: Callable[[np.ndarray], np.ndarray] = np.ones_like
+    shift: float = 0.0
+    limit: float = np.inf
+    with_square: bool = False
+    friendly: bool = False
+    tail = "upper"
+
+    def draw(self, rng: np.random.Generator) -> tuple[Sample, Sample]:
+        """Return rows to fit, and new rows to judge on."""
+        return self._sample(rng, self.rows), self._sample(rng, 5000)
+
+    def _sample(self, rng: np.random.Generator, rows: int) -> Sample:
+        x = rng.uniform(size=rows)
+        group = rng.permutation(rows) % self.groups
+        factor = np.exp(self.spread * stats.norm.ppf((group + 0.5) / self.groups))
+        size = (self.shape(x) * factor)[:, None]  # (rows, 1)
+        chance = self.chance(x)[:, None]
+
+        def exceeded_with(probability: Any) -> np.ndarray:
+            distinct, position = np.unique(probability / chance, return_inverse=True)
+            noise = self.noise.isf(distinct.clip(max=1))[position]
+            loss = np.minimum(self.shift + size * noise, self.limit)
+            return np.where(probability < chance, loss, 0)
+
+        def mean_of_worst(share: float) -> np.ndarray:
+            # The midpoint rule in v, where probability = share * v^8 tames a Pareto tail's pole.
+            v = (np.arange(400) + 0.5) / 400
+            return (exceeded_with(share * v**8) * 8 * v**7).mean(axis=1)
+
+        X = pd.DataFrame({"x": x, "group": [f"g{g:03}" for g in group]})
+        if self.with_square:
+            X["square"] = x**2
+        truth = {
+            "VaR": exceeded_with(1 - self.tau)[:, 0],
+            "ES": mean_of_worst(1 - self.tau),
+            "mean": mean_of_worst(1),
+        }
+        return Sample(X, exceeded_with(rng.uniform(size=(rows, 1)))[:, 0], truth)
+
+
+@dataclass(frozen=True)
+class Series:
+    """GARCH(1, 1) returns with t noise. The last 500 days are new, and `jump` times as volatile."""
+
+    rows: int
+    tau: float
+    freedom: float
+    alpha: float = 0.08
+    beta: float = 0.9
+    jump: float = 1.0
+    friendly: bool = False
+    tail = "lower"
+
+    def draw(self, rng: np.random.Generator) -> tuple[Sample, Sample]:
+        """Return days to fit, and the days that follow."""
+        days = self.rows + 500
+        noise = stats.t(self.freedom, scale=np.sqrt(1 - 2 / self.freedom))
+        shocks = noise.rvs(days, random_state=rng)
+        variance = np.ones(days)
+        for t in range(1, days):
+            carried = (self.alpha * shocks[t - 1] ** 2 + self.beta) * variance[t - 1]
+            variance[t] = 1 - self.alpha - self.beta + carried
+        volatility = np.sqrt(variance)
+        volatility[self.rows :] *= self.jump
+        var = noise.ppf(self.tau)
+        es = tr.expected_shortfall(noise, self.tau, "lower")
+
+        def part(days: slice) -> Sample:
+            truth = {"VaR": var * volatility[days], "ES": es * volatility[days]}
+            return Sample(None, volatility[days] * shocks[days], truth)
+
+        return part(slice(self.rows)), part(slice(self.rows, None))
+
+
+LOGNORMAL = stats.lognorm(1)
+
+WORLDS: dict[str, Portfolio | Series] = {
+    "friendly claims": Portfolio(5000, 0.95, stats.gamma(2), friendly=True),
+    "friendly signed": Portfolio(5000, 0.95, stats.t(8), shift=-0.5, friendly=True),
+    "skewed": Portfolio(5000, 0.99, stats.lognorm(1.3)),
+    "zeros": Portfolio(10_000, 0.99, LOGNORMAL, chance=lambda x: np.where(x > 0.9, 0.3, 0.04)),
+    "limit": Portfolio(5000, 0.95, LOGNORMAL, limit=10),
+    "Pareto": Portfolio(5000, 0.99, stats.genpareto(0.7)),
+    "unequal scales": Portfolio(8000, 0.95, LOGNORMAL, groups=40, spread=1),
+    "large factor": Portfolio(6000, 0.95, LOGNORMAL, groups=300, spread=0.5),
+    "correlated": Portfolio(
+        5000, 0.99, stats.expon(), shape=lambda x: 1 + (4 * x - 2) ** 2, with_square=True
+    ),
+    "small sample": Portfolio(200, 0.95, LOGNORMAL, groups=2),
+    "high level": Portfolio(5000, 0.999, LOGNORMAL, groups=2),
+    "friendly series": Series(2500, 0.05, freedom=10, friendly=True),
+    "volatile series": Series(2500, 0.01, freedom=3.5, alpha=0.15, beta=0.84),
+    "short series": Series(250, 0.01, freedom=5),
+    "crisis": Series(1500, 0.025, freedom=5, jump=3),
+}

@@ -1,0 +1,177 @@
+"""Every estimator, at its defaults, on hard worlds with known truth.
+
+The goal: no pair of model and world understates by more than a fifth on average without a warning,
+and no model warns on a friendly world. All of it takes about ten minutes on one core.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from _tools import show
+from _worlds import WORLDS, Portfolio, Sample, Series
+
+import tailrisk as tr
+
+Estimates = dict[str, np.ndarray]
+TOO_MILD = 0.8
+
+
+def regression(kind: type, world: Portfolio, old: Sample, new: Sample) -> Estimates:
+    model = kind(world.tau)
+    if "random_state" in model.get_params():
+        model.set_params(random_state=0)
+    model.fit(old.X, old.y)
+    estimates = {"VaR": model.predict(new.X)}
+    if hasattr(model, "predict_es"):
+        estimates["ES"] = model.predict_es(new.X)
+    return estimates
+
+
+def credible_risk(world: Portfolio, old: Sample, new: Sample) -> Estimates:
+    estimates = {}
+    for name in ("VaR", "ES"):
+        model = tr.CredibleRisk(name.lower(), world.tau)
+        model.fit(old.X.drop(columns="group"), old.y, old.X["group"])
+        estimates[name] = model.predict(new.X.drop(columns="group"), new.X["group"])
+    return estimates
+
+
+def credible_mean(kind: type, world: Portfolio, old: Sample, new: Sample) -> Estimates:
+    return {"mean": kind().fit(old.y, old.X["group"]).predict(new.X["group"])}
+
+
+def hachemeister(world: Portfolio, old: Sample, new: Sample) -> Estimates:
+    model = tr.Hachemeister().fit(old.X.drop(columns="group"), old.y, old.X["group"])
+    return {"mean": model.predict(new.X.drop(columns="group"), new.X["group"])}
+
+
+def caviar(world: Series, old: Sample, new: Sample, **settings: Any) -> Estimates:
+    return {"VaR": tr.CAViaR(world.tau, **settings).fit(old.y).forecast(new.y)}
+
+
+PORTFOLIO_MODELS: dict[str, Callable[..., Estimates]] = {
+    "QuantileRegression": partial(regression, tr.QuantileRegression),
+    "ShortfallRegression": partial(regression, tr.ShortfallRegression),
+    "CredibleRisk": credible_risk,
+    "Buhlmann": partial(credible_mean, tr.Buhlmann),
+    "BuhlmannStraub": partial(credible_mean, tr.BuhlmannStraub),
+    "Hachemeister": hachemeister,
+    "GammaGLM": partial(regression, tr.networks.GammaGLM),
+}
+NETWORKS = [
+    tr.DeepQuantileRegression,
+    tr.MonotoneQuantileNetwork,
+    tr.NonCrossingDualNetwork,
+    tr.CompositeTripletRegression,
+    tr.networks.DeepGammaRegression,
+]
+NETWORK_MODELS = {kind.__name__: partial(regression, kind) for kind in NETWORKS}
+SERIES_MODELS: dict[str, Callable[..., Estimates]] = {
+    "CAViaR": caviar,
+    "CAViaR, restricted": partial(caviar, restricted=True),
+}
+MODELS = PORTFOLIO_MODELS | NETWORK_MODELS | SERIES_MODELS
+
+
+def baseline(world: Portfolio | Series, old: Sample) -> dict[str, float]:
+    """The sample's own measures, the same for every row."""
+    with warnings.catch_warnings(action="ignore"):
+        return {
+            "VaR": tr.value_at_risk(old.y, world.tau),
+            "ES": tr.expected_shortfall(old.y, world.tau, world.tail),
+            "mean": old.y.mean(),
+        }
+
+
+def one_run(model: str, world_name: str, seed: int) -> list[dict[str, Any]]:
+    """Fit to one sample and judge on new rows. Returns a record for each measure."""
+    world = WORLDS[world_name]
+    old, new = world.draw(np.random.default_rng(seed))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            estimates = MODELS[model](world, old, new)
+        except ValueError as refusal:
+            return [{"measure": "refused", "warned": True, "message": str(refusal)}]
+    doubts = [str(w.message) for w in caught if w.category is tr.TailRiskWarning]
+
+    records = []
+    for measure, estimate in estimates.items():
+        truth = new.truth[measure]
+        size = np.abs(truth).mean()
+        riskiest = np.abs(truth) >= np.quantile(np.abs(truth), 0.8)
+        record = {
+            "measure": measure,
+            "total": estimate.sum() / truth.sum(),
+            "top fifth": estimate[riskiest].sum() / truth[riskiest].sum(),
+            "error": np.abs(estimate - truth).mean() / size,
+            "baseline": np.abs(baseline(world, old)[measure] - truth).mean() / size,
+            "warned": bool(doubts),
+            "message": doubts[0] if doubts else "",
+        }
+        if measure == "VaR" and world.tail == "upper":
+            record["hits"] = np.mean(new.y > estimate) / (1 - world.tau)
+        elif measure == "VaR":
+            record["hits"] = np.mean(new.y < estimate) / world.tau
+        records.append(record)
+    return records
+
+
+def stress(model: str, world: str, runs: int) -> pd.DataFrame:
+    """A row for each measure, averaged over the runs.
+
+    `total` and `top fifth` are the estimate over the truth, for all new rows and for the riskiest.
+    `error` is the mean absolute error over the mean truth, and `baseline` that of the sample's own
+    measure. `hits` is the rate of exceedances over the right rate. `warned` is the share of runs
+    with a warning, and `silent total` is `total` for the others.
+    """
+    records = pd.DataFrame([r for seed in range(runs) for r in one_run(model, world, seed)])
+    numbers = records.reindex(columns=["total", "top fifth", "error", "baseline", "hits", "warned"])
+    numbers["silent total"] = numbers["total"].mask(records["warned"])
+    table = numbers.groupby(records["measure"], sort=False).mean()
+    table["message"] = records.groupby("measure")["message"].max().str[:60]
+    return table.reset_index()
+
+
+def suits(model: str, world: str) -> bool:
+    return (model in SERIES_MODELS) == isinstance(WORLDS[world], Series)
+
+
+def failures(table: pd.DataFrame, world: str) -> pd.DataFrame:
+    """The rows of a table from `stress` that miss the goal. A clear refusal is no miss."""
+    fitted = table[table["measure"] != "refused"]
+    false_alarm = (fitted["warned"] > 0) & WORLDS[world].friendly
+    return fitted[(fitted["silent total"] < TOO_MILD) | false_alarm]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=list(WORLDS))
+    parser.add_argument("--runs", type=int, help="default: 20, and 3 for a network")
+    parser.add_argument("--csv", help="also write the results to this file")
+    args = parser.parse_args()
+
+    results = []
+    missed = []
+    for world in args.worlds:
+        tables = []
+        for model in (model for model in args.models if suits(model, world)):
+            table = stress(model, world, args.runs or (3 if model in NETWORK_MODELS else 20))
+            table.insert(0, "model", model)
+            tables.append(table)
+            missed += [f"{model}, {m}: {world}" for m in failures(table, world)["measure"]]
+        if tables:
+            show(world, pd.concat(tables), digits=2)
+            results.append(pd.concat(tables).assign(world=world))
+    if args.csv:
+        pd.concat(results).to_csv(args.csv, index=False)
+    print("\nPairs that miss the goal:", *missed or ["none"], sep="\n")
+
+
+if __name__ == "__main__":
+    main()

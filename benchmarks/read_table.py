@@ -1,6 +1,7 @@
 """read_table on a million rows, beside pandas.read_csv on the same file."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,37 +10,44 @@ from _tools import show, timed
 
 import tailrisk as tr
 
-if __name__ == "__main__":
-    rng, n = np.random.default_rng(0), 1_000_000
-    table = pd.DataFrame(
-        {
-            "date": pd.Timestamp("2000-01-01") + pd.to_timedelta(rng.integers(0, 9000, n), "D"),
-            "region": rng.choice(["north", "south", "east", "west"], n),
-            "age": rng.integers(18, 90, n),
-            "exposure": rng.uniform(size=n).round(4),
-            "claim": rng.lognormal(7, 1.5, n).round(2),
-        }
-    )
-    money = table.assign(claim=table["claim"].map("${:,.2f}".format))
-    files = {
-        "plain": (table, {}, {}),
-        "semicolons, decimal commas": (
-            table,
-            {"sep": ";", "decimal": ","},
-            {"date_format": "%d.%m.%Y"},
-        ),
-        "currency and thousands marks": (money, {}, {}),
+ROWS = 1_000_000
+
+
+def simulated_claims() -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    days = pd.to_timedelta(rng.integers(0, 9000, ROWS), "D")
+    columns = {
+        "date": pd.Timestamp("2000-01-01") + days,
+        "region": rng.choice(["north", "south", "east", "west"], ROWS),
+        "age": rng.integers(18, 90, ROWS),
+        "exposure": rng.uniform(size=ROWS).round(4),
+        "claim": rng.lognormal(7, 1.5, ROWS).round(2),
     }
+    return pd.DataFrame(columns)
+
+
+def compare(name: str, path: Path, truth: pd.DataFrame, **dialect: str) -> dict[str, object]:
+    """Time both readers, and check our result. Only pandas is told the file's dialect."""
+    our_time, result = timed(tr.read_table, path, repeats=3)
+    pandas_time, _ = timed(partial(pd.read_csv, path, **dialect), repeats=3)
+    assert np.allclose(result["claim"], truth["claim"])
+    assert (result["date"] == truth["date"]).all()
+    return {"file": name, "seconds": our_time, "times read_csv": our_time / pandas_time}
+
+
+if __name__ == "__main__":
+    table = simulated_claims()
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for name, (data, dialect, more) in files.items():
-            path = Path(folder, "table.csv")
-            data.to_csv(path, index=False, **dialect, **more)
-            ours, result = timed(tr.read_table, path, repeats=3)
-            plain = timed(lambda: pd.read_csv(path, **dialect), repeats=3)[0]  # noqa: B023
-            assert (
-                np.allclose(result["claim"], table["claim"])
-                and (result["date"] == table["date"]).all()
-            )
-            rows.append({"file": name, "seconds": ours, "times read_csv": ours / plain})
+        path = Path(folder, "table.csv")
+
+        table.to_csv(path, index=False)
+        rows.append(compare("plain", path, table))
+
+        table.to_csv(path, index=False, sep=";", decimal=",", date_format="%d.%m.%Y")
+        rows.append(compare("semicolons, decimal commas", path, table, sep=";", decimal=","))
+
+        dollars = table["claim"].map("${:,.2f}".format)
+        table.assign(claim=dollars).to_csv(path, index=False)
+        rows.append(compare("currency and thousands marks", path, table))
     show("A million rows", rows)

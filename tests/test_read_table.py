@@ -1,4 +1,6 @@
 import datetime
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -10,7 +12,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import tailrisk as tr
-from tailrisk.datasets.tables import cells, files
+from tailrisk.reading import cells, files
 
 EXPECTED = pd.DataFrame(
     {
@@ -82,6 +84,7 @@ def workbook(tmp_path, *sheets):
     return tmp_path / "book.xlsx"
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_workbook_with_a_title_and_numbers_typed_as_text(tmp_path):
     rows = [
         ["Claims"],
@@ -272,3 +275,29 @@ def test_a_late_code_with_spaces_keeps_its_zeros(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "LARGE", 0)
     table = from_text(tmp_path, "x,zip\n" + "1.5, 90210\n" * 1200 + "2.5, 00501 ")
     assert table["zip"].iloc[-1] == "00501"
+
+
+def test_the_reader_is_the_same_function_at_every_path():
+    from tailrisk import reading
+    from tailrisk.datasets import bundled, prepare, tables
+
+    assert tr.read_table is tr.datasets.read_table is tables.read_table is reading.read_table
+    assert tr.datasets.prepare_claims is prepare.prepare_claims is reading.prepare_claims
+    assert tr.datasets.prepare_returns is prepare.prepare_returns is reading.prepare_returns
+    assert tr.datasets.log_returns is bundled.log_returns is reading.log_returns
+
+
+def test_bundled_data_and_small_files_load_without_numba(tmp_path):
+    (tmp_path / "table.csv").write_text(PLAIN, encoding="utf-8")
+    program = """
+import sys
+import tailrisk as tr
+
+loaders = [name for name in tr.datasets.__all__ if name.startswith("load_")]
+assert loaders
+for name in loaders:
+    getattr(tr.datasets, name)()
+tr.read_table(sys.argv[1])
+assert "numba" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program, tmp_path / "table.csv"], check=True)

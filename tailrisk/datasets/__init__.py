@@ -1,5 +1,7 @@
-"""Data: `load_*` is bundled, `fetch_*` is downloaded, `simulate_*` has a known truth, and
-`read_table` and `prepare_*` are for your own file."""
+"""Data: `load_*` is bundled, `fetch_*` is downloaded, and `simulate_*` has a known truth.
+
+`read_table`, `prepare_*` and `log_returns` are for your own file. They live in `tailrisk.reading`.
+"""
 
 from tailrisk.datasets.bundled import (
     load_danish,
@@ -12,7 +14,6 @@ from tailrisk.datasets.bundled import (
     load_melbourne,
     load_sp500,
     load_speeds,
-    log_returns,
 )
 from tailrisk.datasets.downloads import (
     fetch_factors,
@@ -23,6 +24,7 @@ from tailrisk.datasets.downloads import (
 from tailrisk.datasets.prepare import prepare_claims, prepare_returns
 from tailrisk.datasets.simulated import simulate_accidents, simulate_telematics
 from tailrisk.datasets.tables import read_table
+from tailrisk.reading import log_returns
 
 __all__ = [
     "fetch_factors",

@@ -1,18 +1,25 @@
 """Real data that come with the package. data/README.md gives the credits and terms."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from tailrisk._paths import ROOT
+from tailrisk.reading import log_returns
 
 
 def load_danish() -> pd.Series:
-    """Danish fire losses of one million kroner or more, 1980 to 1990, in millions of kroner.
+    """Danish fire losses of one million kroner or more, 1980 to 1990.
 
-    Source: Mette Rytgaard of Copenhagen Re, through the R package evir.
+    Returns
+    -------
+    pandas.Series
+        The `loss` of each fire, in millions of kroner.
 
+    References
+    ----------
+    Mette Rytgaard of Copenhagen Re, through the R package evir.
+
+    Examples
+    --------
     >>> len(load_danish())
     2167
     """
@@ -20,10 +27,19 @@ def load_danish() -> pd.Series:
 
 
 def load_engel() -> pd.DataFrame:
-    """Yearly `income` and spending on `food` of Belgian working households, in francs.
+    """Income and spending on food of Belgian working households.
 
-    Source: Engel (1857) and Koenker and Bassett (1982), through statsmodels.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each household: its yearly `income` and its spending on `food`, in francs.
 
+    References
+    ----------
+    Engel (1857) and Koenker and Bassett (1982), through statsmodels.
+
+    Examples
+    --------
     >>> load_engel().shape
     (235, 2)
     """
@@ -31,25 +47,45 @@ def load_engel() -> pd.DataFrame:
 
 
 def load_melbourne() -> pd.Series:
-    """Daily maximum temperatures in Melbourne, 1981 to 1990 without leap days, in °C.
+    """Daily maximum temperatures in Melbourne, 1981 to 1990 without leap days.
 
-    Source: Hyndman, Bashtannyk and Grunwald (1996), through the R package quantreg.
+    Returns
+    -------
+    pandas.Series
+        The `temperature` in °C, by date.
 
+    References
+    ----------
+    Hyndman, Bashtannyk and Grunwald (1996), through the R package quantreg.
+
+    Examples
+    --------
     >>> len(load_melbourne())
     3650
     """
-    return _read("melbourne", index_col="date", parse_dates=True)["temperature"]
+    return _read_by_date("melbourne")["temperature"]
 
 
 def load_medical() -> pd.DataFrame:
-    """Positive yearly medical `expense` in dollars, from the RAND Health Insurance Experiment.
+    """Positive yearly medical expenses, from the RAND Health Insurance Experiment.
 
-    A `person` appears in up to five years, so split by person. The other columns do not depend on
-    the year's spending: `age`, `gender`, self-rated `health`, an index of chronic `diseases`,
-    physical `limitation` (0 to 1), a `mental_health` index, the plan's `coinsurance` in percent,
-    family `income`, the years of `education` of the head of the household, `family_size`, `site`.
-    Source: RAND Corporation, through the R package sampleSelection.
+    A person appears in up to five years, so split by person.
 
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `person` and year, with the `expense` in dollars. The other columns do not
+        depend on the year's spending: `age`, `gender`, self-rated `health`, an index of chronic
+        `diseases`, physical `limitation` (0 to 1), a `mental_health` index, the plan's
+        `coinsurance` in percent, family `income`, the years of `education` of the head of the
+        household, `family_size` and `site`.
+
+    References
+    ----------
+    RAND Corporation, through the R package sampleSelection.
+
+    Examples
+    --------
     >>> load_medical().shape
     (15733, 13)
     """
@@ -57,11 +93,20 @@ def load_medical() -> pd.DataFrame:
 
 
 def load_speeds() -> pd.DataFrame:
-    """Car `speed` in miles per hour at 14 pairs of sites, one of each `pair` with a warning `sign`.
+    """Car speeds at 14 pairs of sites, one of each pair with a warning sign.
 
-    The `period` is "before" the sign went up, shortly "after", or "later".
-    Source: Graham Amis, Cambridgeshire County Council, through the R package boot.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each car: its `speed` in miles per hour, the `pair`, whether the site has the
+        `sign`, and the `period`, which is "before" the sign went up, shortly "after", or "later".
 
+    References
+    ----------
+    Graham Amis, Cambridgeshire County Council, through the R package boot.
+
+    Examples
+    --------
     >>> load_speeds().shape
     (8437, 4)
     """
@@ -69,12 +114,22 @@ def load_speeds() -> pd.DataFrame:
 
 
 def load_flights() -> pd.DataFrame:
-    """Arrival `delay` in minutes of a random sample of flights that left New York in 2013.
+    """Arrival delays of a random sample of flights that left New York in 2013.
 
-    With `month`, `weekday` (0 is Monday), scheduled `hour`, `distance` in miles, `carrier`,
-    `origin` and `destination`. Flights that never arrived are left out.
-    Source: US Bureau of Transportation Statistics, through the R package nycflights13.
+    Flights that never arrived are left out.
 
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each flight: its `delay` in minutes, `month`, `weekday` (0 is Monday),
+        scheduled `hour`, `distance` in miles, `carrier`, `origin` and `destination`.
+
+    References
+    ----------
+    US Bureau of Transportation Statistics, through the R package nycflights13.
+
+    Examples
+    --------
     >>> load_flights().shape
     (20000, 8)
     """
@@ -82,11 +137,20 @@ def load_flights() -> pd.DataFrame:
 
 
 def load_hachemeister() -> pd.DataFrame:
-    """Average bodily injury claim (`severity`) and number of `claims`, by `state` and `quarter`.
+    """Bodily injury claims in five US states, July 1970 to June 1973.
 
-    Five US states, July 1970 to June 1973.
-    Source: Hachemeister (1975), through the R package actuar.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `state` and `quarter`, with the average claim (`severity`) and the number
+        of `claims`.
 
+    References
+    ----------
+    Hachemeister (1975), through the R package actuar.
+
+    Examples
+    --------
     >>> load_hachemeister().shape
     (60, 4)
     """
@@ -94,50 +158,73 @@ def load_hachemeister() -> pd.DataFrame:
 
 
 def load_industries() -> pd.DataFrame:
-    """Monthly percent returns, 1949 to 2017: the factors `MktRF`, `SMB` and `HML`, the risk-free
-    rate `RF`, and twelve US industry portfolios.
+    """Monthly returns of twelve US industry portfolios and three factors, 1949 to 2017.
 
-    Source: Kenneth French's data library, through the package linearmodels.
+    Returns
+    -------
+    pandas.DataFrame
+        Percent returns by the first day of the month: the factors `MktRF`, `SMB` and `HML`, the
+        risk-free rate `RF`, and then one column for each industry.
 
+    References
+    ----------
+    Kenneth French's data library, through the package linearmodels.
+
+    Examples
+    --------
     >>> load_industries().shape
     (819, 16)
     """
-    return _read("industries", index_col="date", parse_dates=True)
+    return _read_by_date("industries")
 
 
 def load_sp500() -> pd.Series:
-    """Daily returns of the S&P 500, 1999 to 2018, as 100 times the change in the log close.
+    """Daily returns of the S&P 500, 1999 to 2018.
 
-    Source: S&P Dow Jones Indices, through the package arch.
+    Returns
+    -------
+    pandas.Series
+        100 times the change in the log close, by date.
 
+    References
+    ----------
+    S&P Dow Jones Indices, through the package arch.
+
+    Examples
+    --------
     >>> round(float(load_sp500()["2008-10-15"]), 1)
     -9.5
     """
-    return log_returns(_read("sp500", index_col="date", parse_dates=True)["close"])
+    closes = _read_by_date("sp500")["close"]
+    return log_returns(closes)
 
 
 def load_ftse() -> pd.Series:
-    """Daily returns of the FTSE 100, 1991 to 1998, as 100 times the change in the log close.
+    """Daily returns of the FTSE 100, 1991 to 1998.
 
     The source has no dates, and some days repeat the close before them, which gives a return of 0.
-    Source: Erste Bank AG, through R's EuStockMarkets.
 
+    Returns
+    -------
+    pandas.Series
+        100 times the change in the log close, oldest first.
+
+    References
+    ----------
+    Erste Bank AG, through R's EuStockMarkets.
+
+    Examples
+    --------
     >>> len(load_ftse())
     1859
     """
-    return log_returns(_read("ftse")["close"])
+    closes = _read("ftse")["close"]
+    return log_returns(closes)
 
 
-def log_returns(prices: pd.Series) -> pd.Series:
-    """Percent log returns, 100 log(p[t] / p[t - 1]), of prices in time order.
-
-    >>> log_returns(pd.Series([100, 110, 99])).round(1).tolist()
-    [9.5, -10.5]
-    """
-    if not (prices > 0).all():
-        raise ValueError("prices has missing, zero or negative values. Drop or correct them first.")
-    return (100 * np.log(prices)).diff().iloc[1:].rename("return")
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(ROOT / "data" / f"{name}.csv")
 
 
-def _read(name: str, **options: Any) -> pd.DataFrame:
-    return pd.read_csv(ROOT / "data" / f"{name}.csv", **options)
+def _read_by_date(name: str) -> pd.DataFrame:
+    return pd.read_csv(ROOT / "data" / f"{name}.csv", index_col="date", parse_dates=True)

@@ -1,4 +1,9 @@
-"""Networks whose outputs are in order by construction. `heads` has their output layers."""
+"""Networks whose outputs are in order by construction.
+
+Each model has a module: `quantile`, `monotone`, `dual`, `triplet` and `gamma`. It says which
+output layer of `heads` the model ends in, and which loss it minimises. `score_choice` picks the
+triplet's loss from the data. The other modules are machinery that all models share.
+"""
 
 from tailrisk.networks import heads
 from tailrisk.networks.dual import NonCrossingDualNetwork

@@ -1,13 +1,21 @@
-"""What all network estimators share: preparing the data, training members, averaging them."""
+"""Machinery: what all network estimators share.
+
+`fit` scales the covariates and the response, and trains several networks, the members, each with
+its own validation rows. A prediction is the members' mean, which is steadier than any one of them,
+and in order if they all are.
+
+A model supplies three methods. `_prepare` works out the best constant forecast, at which training
+starts. `_network` builds an untrained network, and `_loss` is what it minimises.
+"""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import torch
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
@@ -16,24 +24,31 @@ from tailrisk._covariates import Covariates
 from tailrisk._estimator import TailEstimator, response_and_weights
 from tailrisk._progress import parallel_map
 from tailrisk.networks.body import Body, Scaler
-from tailrisk.networks.training import Rows, one_thread, train
+from tailrisk.networks.docstrings import with_shared_help
+from tailrisk.networks.response import ResponseScale, choose_scale
+from tailrisk.networks.sample import Sample, number_groups
+from tailrisk.networks.training import History, Rows, default_batch_size, one_thread, seeded, train
+
+PREDICTION_ROWS = 4096  # at a time, to bound the memory
 
 
 # The fields become the arguments of __init__, here and in each subclass.
+@with_shared_help
 @dataclass(repr=False, eq=False)
 class NetworkModel(TailEstimator):
-    """The base of the network estimators. They all take these arguments:
+    """The base of the network estimators.
 
-    - `hidden`: the widths of the hidden layers.
-    - `n_members`: how many networks to train and average, each with its own validation rows.
-    - `validation_fraction`: the share of the rows that decides when to stop.
-    - `learning_rate`, `batch_size`, `max_epochs`, `patience`, `tolerance`: see `training.train`. A
-      batch size of None gives 16 batches an epoch, but at least 32 rows and at most 1,024.
-    - `random_state`: the same value gives the same fit. `n_jobs` trains members in parallel.
-    - `device`: where to train, such as "cuda". Prediction runs on the CPU.
+    If y was never negative in training, no prediction is.
 
-    If y was never negative in training, no prediction is. After `fit`, `members_` holds the torch
-    modules and `history_` their loss in each epoch.
+    Parameters
+    ----------
+    tau : float or sequence of float, default=0.9
+        The level, or increasing levels.
+    {training_parameters}
+
+    Attributes
+    ----------
+    {fitted_attributes}
     """
 
     tau: Any = 0.9
@@ -53,152 +68,191 @@ class NetworkModel(TailEstimator):
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None
     ) -> Self:
-        """Fit to the covariates `X`, an array or a DataFrame, and the response `y`.
+        """Train the networks.
 
-        Rows with the same label in `groups`, such as one person's years, are held out together.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates. Text and categorical columns are categories; none needs scaling.
+        y : array-like of shape (rows,)
+            The response. The models of claim sizes need it to be positive.
+        sample_weight : array-like of shape (rows,), default=None
+            How much each row counts in the loss. None counts all alike.
+        groups : array-like of shape (rows,), default=None
+            Rows with the same label, such as one person's years, are held out together.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
         self._check_settings()
         y, weights = response_and_weights(X, y, sample_weight)
-        self._covariates, used = Covariates(self, X, weights), weights > 0
-        if not self._covariates.names:
-            raise ValueError("X has no columns. Without covariates, use tailrisk.value_at_risk.")
-        numbers, codes = self._covariates.split(X)
-        units = np.arange(len(y)) if groups is None else pd.factorize(np.asarray(groups))[0]
-        if len(units) != len(y) or units.min() < 0:
-            raise ValueError(f"groups must give a label for each of the {len(y)} rows.")
-        self._units = pd.factorize(units[used])[0]
-        if self._units.max() < 1:
-            raise ValueError(
-                "A network cannot learn from 1 sample or group: it must hold some out."
-            )
-        y, weights, self._scaler = (
-            y[used],
-            weights[used] / weights[used].mean(),
-            Scaler(numbers[used]),
-        )
-        for tau in self._levels(increasing=True):
-            warn_if_thin(len(y) * min(tau, 1 - tau), tau)
-        self._origin, self._unit = self._scale(y, weights)
-        self._never_negative = y.min() >= 0
-        self._data = (
-            numbers[used],
-            codes[used],
-            (y - self._origin) / self._unit,
-            weights,
-        )
-        self._prepare(*self._data[2:])
+        self._read_sample(X, y, weights, groups)
+        self._choose_loss(X, y, weights, groups)
+        self._prepare(self._sample.y, self._sample.weights)
 
-        seeds = np.random.default_rng(self.random_state).integers(2**63, size=self.n_members)
-        fits = parallel_map(self._train_member, list(seeds), self.n_jobs, "members")
+        seeds = draw_seeds(self.random_state, self.n_members)
+        fits = parallel_map(self._train_member, seeds, self.n_jobs, "members")
         self.members_ = [network for network, _ in fits]
-        tables = [pd.DataFrame(history, columns=["training", "validation"]) for _, history in fits]
-        self.history_ = pd.concat(tables, keys=range(len(fits)), names=["member", "epoch"])
+        self.history_ = _history_table([history for _, history in fits])
+        self._finish()
         return self
 
-    def _scale(self, y: Floats, weights: Floats) -> tuple[float, float]:
-        """Return the origin and unit of y for training, and decide on the link.
+    # What a model supplies, in the order in which `fit` asks for it.
 
-        Amounts, which start near zero, get a log link. Anything else is centred.
-        """
-        mean = np.average(y, weights=weights)
-        spread = np.average(np.abs(y - mean), weights=weights) or abs(mean) or 1.0
-        self._log_link = bool(y.min() >= 0 and 0 < mean < 4 * spread)
-        return (0.0, mean) if self._log_link else (mean, spread)
+    def _scale(self, y: Floats, weights: Floats) -> ResponseScale:
+        """Return the scale on which the network sees y."""
+        return choose_scale(y, weights)
+
+    def _choose_loss(self, X: Any, y: Floats, weights: Floats, groups: Any) -> None:
+        """Settle a loss that depends on the data."""
 
     def _prepare(self, y: Floats, weights: Floats) -> None:
-        """Work out the constant model from the scaled response."""
+        """Work out the best constant forecast of the scaled response."""
 
     def _network(self) -> nn.Module:
+        """Return an untrained network."""
         raise NotImplementedError
 
     def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
         """Return the loss of each row."""
         raise NotImplementedError
 
+    def _finish(self) -> None:
+        """Estimate whatever needs the trained members."""
+
+    # Training
+
+    def _read_sample(self, X: Any, y: Floats, weights: Floats, groups: Any) -> None:
+        """Learn how to encode and scale the data, and keep the rows that have a weight."""
+        self._covariates = Covariates(self, X, weights)
+        if not self._covariates.names:
+            raise ValueError("X has no columns. Without covariates, use tailrisk.value_at_risk.")
+        numbers, codes = self._covariates.split(X)
+
+        used = weights > 0
+        group_numbers = number_groups(groups, used)
+        y = y[used]
+        weights = weights[used] / weights[used].mean()
+        for tau in self._levels(increasing=True):
+            warn_if_thin(len(y) * min(tau, 1 - tau), tau)
+
+        self._scaler = Scaler(numbers[used])
+        self._response = self._scale(y, weights)
+        scaled_y = self._response.to_scaled(y)
+        self._sample = Sample(numbers[used], codes[used], scaled_y, weights, group_numbers)
+
     def _body(self) -> Body:
-        shares = [s.to_numpy() for s in self._covariates.shares.values()]
+        """Return untrained hidden layers for these covariates."""
+        shares = [column.to_numpy() for column in self._covariates.shares.values()]
         return Body(len(self._covariates.numeric), shares, self.hidden)
 
-    def _train_member(
-        self, seed: int, bootstrap: bool = False
-    ) -> tuple[nn.Module, list[tuple[float, float]]]:
-        rng, count = np.random.default_rng(seed), self._units.max() + 1
-        held = rng.permutation(count)[self._units] < np.clip(
-            count * self.validation_fraction, 1, count - 1
-        )
-        numbers, codes, y, weights = self._data
+    def _train_member(self, seed: int, bootstrap: bool = False) -> tuple[nn.Module, History]:
+        """Train one network. With `bootstrap`, the rows get random weights first."""
+        rng = np.random.default_rng(seed)
+        sample = self._sample
+        held_out = sample.draw_held_out(self.validation_fraction, rng)
         if bootstrap:
-            weights = weights * rng.exponential(size=count)[self._units]
-        columns = (
-            self._scaler(numbers).astype("float32"),
-            codes,
-            y.astype("float32"),
-            weights.astype("float32"),
-        )
-        learning, validation = (
-            Rows(*(torch.tensor(column[part], device=self.device) for column in columns))
-            for part in (~held, held)
-        )
-        with (
-            one_thread(),
-            torch.random.fork_rng(devices=[]),
-            torch.enable_grad(),
-        ):  # the user's generator is put back
-            torch.default_generator.manual_seed(int(seed))
+            sample = replace(sample, weights=sample.draw_bootstrap_weights(rng))
+        learning = sample.as_tensors(~held_out, self._scaler, self.device)
+        validation = sample.as_tensors(held_out, self._scaler, self.device)
+
+        with one_thread(), seeded(seed), torch.enable_grad():
             network, history = train(
                 self._network().to(self.device, torch.float32),
                 self._loss,
                 learning,
                 validation,
                 learning_rate=self.learning_rate,
-                batch_size=self.batch_size or int(np.clip(np.ceil(len(learning.y) / 16), 32, 1024)),
+                batch_size=self.batch_size or default_batch_size(len(learning.y)),
                 max_epochs=self.max_epochs,
                 patience=self.patience,
                 tolerance=self.tolerance,
             )
         return network.cpu().double().eval(), history
 
-    def _outputs(self, X: Any, *more: Tensor, members: Sequence[nn.Module] = ()) -> Floats:
-        """Return the members' mean output in the unit of y. A mean of ordered rows is ordered."""
+    # Prediction
+
+    def _encode(self, X: Any) -> tuple[Floats, NDArray[np.intp]]:
+        """Return the numeric covariates of new rows, and the codes of their categories."""
         check_is_fitted(self)
-        numbers, codes = self._covariates.split(X)
-        members = members or self.members_
-        parts = zip(
-            *(torch.tensor(a).split(4096) for a in (self._scaler(numbers), codes)), strict=True
-        )
+        return self._covariates.split(X)
+
+    def _outputs(self, X: Any, *head_inputs: Tensor) -> Floats:
+        """Return the members' mean output for the rows of `X`, in the unit of y."""
+        numbers, codes = self._encode(X)
+        scaled = self._mean_output(self.members_, numbers, codes, *head_inputs)
+        return self._response.to_original(scaled)
+
+    def _mean_output(
+        self,
+        members: Sequence[nn.Module],
+        numbers: Floats,
+        codes: NDArray[np.intp],
+        *head_inputs: Tensor,
+    ) -> Floats:
+        """Return the mean output of `members`, on the scale of training."""
+        totals = []
         with one_thread(), torch.no_grad():
-            totals = [sum(member(*part, *more) for member in members) for part in parts]
-        outputs = self._origin + self._unit * (np.concatenate(totals) / len(members))
-        return outputs.clip(min=0) if self._never_negative else outputs
+            for first in range(0, len(numbers), PREDICTION_ROWS):
+                rows = slice(first, first + PREDICTION_ROWS)
+                inputs = torch.tensor(self._scaler(numbers[rows]))
+                categories = torch.tensor(codes[rows])
+                totals.append(sum(member(inputs, categories, *head_inputs) for member in members))
+        return np.concatenate(totals) / len(members)
 
     def _check_settings(self) -> None:
-        for name in ("n_members", "max_epochs", "patience"):
-            check_count(getattr(self, name), name)
-        check_count(1 if self.batch_size is None else self.batch_size, "batch_size")
-        if np.ndim(self.hidden) != 1 or not len(self.hidden):
-            raise ValueError(
-                f"hidden must list the layers' widths, such as (32, 32), not {self.hidden!r}."
-            )
-        for width in self.hidden:
-            check_count(width, "Each width in hidden")
-        if not 0 <= as_floats(self.tolerance, "tolerance") < 1:
-            raise ValueError(
-                f"tolerance must be a small share, such as 0.005, not {self.tolerance}."
-            )
-        for name in ("validation_fraction", "learning_rate"):
-            if not 0 < as_floats(getattr(self, name), name) < 1:
-                raise ValueError(f"{name} must lie between 0 and 1, not {getattr(self, name)}.")
-        try:
-            torch.empty(0, device=self.device)
-        except (RuntimeError, AssertionError, ImportError) as error:
-            raise ValueError(
-                f"device={self.device!r} is not available ({error}). Use 'cpu'."
-            ) from None
+        check_count(self.n_members, "n_members")
+        check_count(self.max_epochs, "max_epochs")
+        check_count(self.patience, "patience")
+        if self.batch_size is not None:
+            check_count(self.batch_size, "batch_size")
+        _check_hidden(self.hidden)
+        _check_tolerance(self.tolerance)
+        _check_fraction(self.validation_fraction, "validation_fraction")
+        _check_fraction(self.learning_rate, "learning_rate")
+        _check_device(self.device)
+
+
+def draw_seeds(random_state: Any, count: int) -> list[int]:
+    """Return a seed for each of `count` networks."""
+    return np.random.default_rng(random_state).integers(2**63, size=count).tolist()
 
 
 def require_positive(y: Floats, what: str, cure: str) -> None:
     """Refuse a response with zero or negative values."""
-    if (y <= 0).any():
+    count = np.sum(y <= 0)
+    if count:
         raise ValueError(
-            f"{what} needs a positive y, but {np.sum(y <= 0)} value(s) are zero or negative. {cure}"
+            f"{what} needs a positive y, but {count} value(s) are zero or negative. {cure}"
         )
+
+
+def _history_table(histories: list[History]) -> pd.DataFrame:
+    tables = [pd.DataFrame(history, columns=["training", "validation"]) for history in histories]
+    return pd.concat(tables, keys=range(len(tables)), names=["member", "epoch"])
+
+
+def _check_hidden(hidden: Sequence[int]) -> None:
+    if np.ndim(hidden) != 1 or len(hidden) == 0:
+        raise ValueError(f"hidden must list the layers' widths, such as (32, 32), not {hidden!r}.")
+    for width in hidden:
+        check_count(width, "Each width in hidden")
+
+
+def _check_tolerance(tolerance: float) -> None:
+    if not 0 <= as_floats(tolerance, "tolerance") < 1:
+        raise ValueError(f"tolerance must be a small share, such as 0.005, not {tolerance}.")
+
+
+def _check_fraction(value: float, name: str) -> None:
+    if not 0 < as_floats(value, name) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, not {value}.")
+
+
+def _check_device(device: str) -> None:
+    try:
+        torch.empty(0, device=device)
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise ValueError(f"device={device!r} is not available ({error}). Use 'cpu'.") from None

@@ -1,5 +1,11 @@
-"""From covariates to features: scaling, embeddings and hidden layers."""
+"""Machinery: from covariates to features.
 
+A network has a body and a head. The body is the same in every model. It scales each numeric
+covariate, looks up a learned vector (an embedding) for each category, and passes them all through
+the hidden layers. Their last outputs are the features, from which the head makes the forecast.
+"""
+
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -9,7 +15,12 @@ from torch import Tensor, nn
 
 from tailrisk._checks import Floats
 
-RAMPS = 8
+RAMPS = 8  # for each numeric covariate
+RAMP_HEIGHT = 0.3  # small beside the scaled value, so that a smooth effect is learned first
+SD_PER_DEVIATION = 1.25  # a normal law's standard deviation over its mean absolute deviation
+LINEAR_RANGE = 2  # in standard deviations; values further out are drawn in like a logarithm
+LARGEST_EMBEDDING = 8
+EMBEDDING_NOISE = 0.1  # the standard deviation of an untrained embedding
 
 
 class Scaler:
@@ -21,18 +32,23 @@ class Scaler:
     """
 
     def __init__(self, numbers: Floats) -> None:
-        self.knots = np.quantile(numbers, np.linspace(0, 1, RAMPS + 1), axis=0)
+        slice_edges = np.linspace(0, 1, RAMPS + 1)
+        self.knots = np.quantile(numbers, slice_edges, axis=0)  # (RAMPS + 1, covariates)
         self.centre = np.median(numbers, axis=0)
-        spread = np.abs(numbers - self.centre).mean(axis=0)
-        self.spread = np.where(spread > 0, 1.25 * spread, 1.0)
+        deviation = np.abs(numbers - self.centre).mean(axis=0)
+        self.spread = np.where(deviation > 0, SD_PER_DEVIATION * deviation, 1.0)
 
     def __call__(self, numbers: Floats) -> Floats:
-        numbers = numbers.clip(self.knots[0], self.knots[-1])
-        inputs = [2 * np.arcsinh((numbers - self.centre) / (2 * self.spread))]
+        numbers = numbers.clip(self.knots[0], self.knots[-1])  # (rows, covariates)
+        standardised = (numbers - self.centre) / self.spread
+        inputs = [LINEAR_RANGE * np.arcsinh(standardised / LINEAR_RANGE)]
         for k, (low, high) in enumerate(pairwise(self.knots)):
-            ramp = (numbers.clip(low, high) - low) / np.where(high > low, high - low, 1.0)
-            inputs.append(0.3 * (ramp - 1 + (k + 0.5) / RAMPS) * (high > low))
-        return np.hstack(inputs)
+            has_width = high > low  # ties can leave a slice empty
+            ramp = (numbers.clip(low, high) - low) / np.where(has_width, high - low, 1.0)
+            share_below = (k + 0.5) / RAMPS  # the ramp's mean is 1 minus this
+            centred = ramp - 1 + share_below
+            inputs.append(np.where(has_width, RAMP_HEIGHT * centred, 0.0))
+        return np.hstack(inputs)  # (rows, covariates * (1 + RAMPS))
 
 
 class Body(nn.Module):
@@ -44,21 +60,25 @@ class Body(nn.Module):
 
     def __init__(self, numeric: int, shares: Sequence[Floats], hidden: Sequence[int]) -> None:
         super().__init__()
-        sizes = [min(8, int(np.ceil(np.sqrt(len(s))))) for s in shares]
-        self.shares = [torch.tensor(s) for s in shares]
-        self.tables = nn.ParameterList(
-            0.1 * torch.randn(len(s), size) for s, size in zip(shares, sizes, strict=True)
-        )
-        widths = pairwise([numeric * (1 + RAMPS) + sum(sizes), *hidden])
-        self.layers = nn.Sequential(*(m for pair in widths for m in (nn.Linear(*pair), nn.SiLU())))
+        self.shares = [torch.tensor(column) for column in shares]
+        self.tables = nn.ParameterList(_untrained_embedding(len(column)) for column in shares)
+        n_inputs = numeric * (1 + RAMPS) + sum(table.shape[1] for table in self.tables)
+        self.layers = nn.Sequential()
+        for width_in, width_out in pairwise([n_inputs, *hidden]):
+            self.layers.append(nn.Linear(width_in, width_out))
+            self.layers.append(nn.SiLU())
 
     def forward(self, numbers: Tensor, codes: Tensor) -> Tensor:
-        parts = [numbers]
-        for k, table in enumerate(self.tables):
-            if not self.training:
-                table = torch.cat([table, self.shares[k].to(table)[None] @ table])
-            parts.append(table.index_select(0, codes[:, k] % len(table)))
-        return self.layers(torch.cat(parts, 1))
+        """Return the features, of shape (rows, last hidden width)."""
+        inputs = [numbers]
+        for k, table in enumerate(self.tables):  # (categories, embedding size)
+            code = codes[:, k]
+            if not self.training:  # only new rows can hold an unseen category
+                mean_vector = self.shares[k].to(table)[None, :] @ table
+                code = torch.where(code < 0, len(table), code)
+                table = torch.cat([table, mean_vector])
+            inputs.append(table.index_select(0, code))  # (rows, embedding size)
+        return self.layers(torch.cat(inputs, dim=1))
 
 
 class Network(nn.Module):
@@ -66,7 +86,15 @@ class Network(nn.Module):
 
     def __init__(self, body: Body, head: nn.Module) -> None:
         super().__init__()
-        self.body, self.head = body, head
+        self.body = body
+        self.head = head
 
     def forward(self, numbers: Tensor, codes: Tensor, *more: Tensor) -> Tensor:
-        return self.head(self.body(numbers, codes), *more)
+        """Return the head's outputs. `more` is whatever the head takes beside the features."""
+        features = self.body(numbers, codes)
+        return self.head(features, *more)
+
+
+def _untrained_embedding(categories: int) -> Tensor:
+    size = min(LARGEST_EMBEDDING, math.ceil(math.sqrt(categories)))
+    return EMBEDDING_NOISE * torch.randn(categories, size)

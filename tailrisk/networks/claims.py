@@ -1,4 +1,8 @@
-"""What the models of a positive claim share: one level, and the triplet at that level."""
+"""Machinery: what the models of a positive claim share.
+
+Each has one level tau, and predicts the triplet (lower ES, quantile, upper ES) at that level. A
+model supplies `_triplet`; the predictions of its parts, and of the mean, follow from that.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -7,9 +11,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from tailrisk._checks import Floats, Tail, as_level, tail_sign
+from tailrisk._checks import Floats, Tail, as_level, check_choice
 from tailrisk._estimator import TailEstimator
 from tailrisk.networks.base import NetworkModel, require_positive
+from tailrisk.networks.response import ResponseScale, amount_scale
 from tailrisk.scores import triplet
 
 ZERO_CLAIMS = "Fit the positive claims, and the chance of a claim with a classifier."
@@ -18,34 +23,92 @@ ZERO_CLAIMS = "Fit the positive claims, and the chance of a claim with a classif
 class ClaimModel(TailEstimator):
     """A model of (lower ES, quantile, upper ES). Its `score` is the default `scores.triplet`."""
 
-    def _triplet(self, X: Any) -> Floats:
-        """Return the three parts as columns."""
-        raise NotImplementedError
-
     def predict(self, X: Any) -> Floats:
-        """The `tau`-quantile, where body and tail are spliced."""
-        return self._triplet(X)[:, 1]
+        """Predict the `tau`-quantile, where the small claims end and the large ones begin.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The quantile.
+        """
+        _, q, _ = self._triplet(X).T
+        return q
 
     def predict_es(self, X: Any, tail: Tail = "upper") -> Floats:
-        """The mean claim above the quantile or, for `tail="lower"`, below it."""
-        return self._triplet(X)[:, 1 + tail_sign(tail)]
+        """Predict the mean claim above the quantile, or below it.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+        tail : {"upper", "lower"}, default="upper"
+            The side of the quantile.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The upper or the lower ES.
+        """
+        check_choice(tail, "tail", ("upper", "lower"))
+        lower_es, _, upper_es = self._triplet(X).T
+        return upper_es if tail == "upper" else lower_es
 
     def predict_mean(self, X: Any) -> Floats:
-        """The mean claim: tau lower ES + (1 - tau) upper ES."""
+        """Predict the mean claim, which is the price.
+
+            mean = tau lower ES + (1 - tau) upper ES
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The mean.
+
+        References
+        ----------
+        Fissler, Merz and Wüthrich (2023), equation 3.19.
+        """
         return self.predict_table(X)["mean"].to_numpy()
 
     def predict_table(self, X: Any) -> pd.DataFrame:
-        """All four at once. Group its rows by a covariate to get the averages by category."""
-        parts, index = self._triplet(X), X.index if isinstance(X, pd.DataFrame) else None
-        mean = parts @ [self.tau, 0, 1 - self.tau]
-        return pd.DataFrame(np.c_[parts, mean], index, ["lower_es", "quantile", "upper_es", "mean"])
+        """Predict the triplet and the mean at once.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns "lower_es", "quantile", "upper_es" and "mean", with the index of `X`.
+            Group its rows by a covariate to get the averages by category.
+        """
+        lower_es, q, upper_es = self._triplet(X).T
+        mean = self.tau * lower_es + (1 - self.tau) * upper_es
+        columns = {"lower_es": lower_es, "quantile": q, "upper_es": upper_es, "mean": mean}
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(columns, index)
+
+    def _triplet(self, X: Any) -> Floats:
+        """Return the lower ES, the quantile and the upper ES, with the shape (rows, 3)."""
+        raise NotImplementedError
 
     def _levels(self, increasing: bool = False) -> Floats:
         return np.array([as_level(self.tau)])
 
     def _losses(self, X: Any, y: Floats) -> Floats:
-        lower, q, upper = self._triplet(X).T
-        return triplet(y, lower, q, upper, self.tau)
+        lower_es, q, upper_es = self._triplet(X).T
+        return triplet(y, lower_es, q, upper_es, self.tau)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -62,6 +125,6 @@ class ClaimNetwork(ClaimModel, NetworkModel):
     patience: int = 6
     tolerance: float = 0.001
 
-    def _scale(self, y: Floats, weights: Floats) -> tuple[float, float]:
+    def _scale(self, y: Floats, weights: Floats) -> ResponseScale:
         require_positive(y, type(self).__name__, ZERO_CLAIMS)
-        return 0.0, np.average(y, weights=weights)
+        return amount_scale(y, weights)

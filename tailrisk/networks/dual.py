@@ -1,6 +1,5 @@
 """The non-crossing dual network: VaR and ES at many levels, all in order."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,41 +11,100 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, Tail, as_confidence, as_vector, check_count, tail_sign
+from tailrisk._checks import Floats, Tail, as_confidence, as_vector, check_count
 from tailrisk._estimator import interval_table
 from tailrisk._progress import parallel_map
 from tailrisk.measures import value_at_risk
-from tailrisk.networks.base import NetworkModel
+from tailrisk.networks.base import NetworkModel, draw_seeds
 from tailrisk.networks.body import Network
+from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import AdditiveHead, ShortfallHead
+from tailrisk.networks.mirror import Mirror
+from tailrisk.networks.response import ResponseScale, choose_scale
 from tailrisk.networks.training import Rows
-from tailrisk.scores import continued_log, fissler_ziegel, shortfall_target
+from tailrisk.scores import continued_log, shortfall_target
+
+ORIGIN_SPREADS = 4  # a response of either sign gets its zero this far below the lowest VaR
+# Below these values of the scaled ES, the loss continues the logarithm by a parabola.
+FLOOR_WITH_ZEROS = 0.05
+FLOOR_WITH_ANY_SIGN = 1.0
+
+
+def joint_loss(y: Tensor, var: Tensor, es: Tensor, tau: Floats, floor: float | None) -> Tensor:
+    """The loss of each row: equation 6 of Vidal-Llana et al. (2026), summed over the levels.
+
+        S = 1{y > VaR} (y - VaR) / ES + (1 - tau) ((VaR - ES) / ES + log ES)
+          = (1 - tau) (log ES + (z - ES) / ES),  z = VaR + max(y - VaR, 0) / (1 - tau)
+
+    The paper writes q for tau, r1 for VaR and r2 for ES. It is (1 - tau) times `scores.fz0`.
+    `y` has the shape (rows,), `var` and `es` (rows, levels), and `tau` (levels,).
+
+    If y can be zero or less, log ES has no bottom. Below a `floor` the logarithm is then replaced
+    by another increasing, concave function, which equation 5 allows.
+    """
+    z = var + (y[:, None] - var).clip(min=0) / (1 - y.new_tensor(tau))
+    if floor is None:
+        log_es = es.log()
+        slope = 1 / es
+    else:
+        log, log_slope = continued_log(floor)
+        log_es = log(es)
+        slope = log_slope(es)
+    fz0 = log_es + slope * (z - es)  # (rows, levels)
+    return fz0 @ y.new_tensor(1 - tau)
 
 
 class _Towers(nn.Module):
+    """One network for the VaRs, and one for the ESs on top of them."""
+
     def __init__(self, var: Network, es: Network) -> None:
         super().__init__()
-        self.var, self.es = var, es
+        self.var = var
+        self.es = es
 
     def forward(self, numbers: Tensor, codes: Tensor) -> Tensor:
-        q = self.var(numbers, codes)
-        return torch.stack([q, self.es(numbers, codes, q)], 1)
+        var = self.var(numbers, codes)  # (rows, levels)
+        es = self.es(numbers, codes, var)  # (rows, levels)
+        return torch.stack([var, es], dim=1)  # (rows, 2, levels)
 
 
+@with_shared_help
 @dataclass(repr=False, eq=False)
 class NonCrossingDualNetwork(NetworkModel):
-    """VaR and ES at the increasing levels `tau`, from two towers that cannot contradict each other.
+    """VaR and ES at several levels, from two networks that cannot contradict each other.
 
-        VaR[j] = VaR[j - 1] + step,  ES[j] = max(VaR[j], ES[j - 1]) + step
+    One network gives the positive steps delta, the other the positive steps gamma.
 
-    with positive steps from one tower each. It minimises the sum over the levels of (1 - tau) FZ0.
-    A response that can be negative is shifted for the score, and the lower `tail` is the upper
-    tail of -y. `NetworkModel` lists the other arguments.
-    Source: Vidal-Llana et al. (2026), lemma 1 and equation 6.
+        VaR[j] = VaR[j - 1] + delta[j]
+        ES[j] = max(VaR[j], ES[j - 1]) + gamma[j]
+        loss = sum over the levels of 1{y > VaR} (y - VaR) / ES + (1 - tau) (VaR / ES - 1 + log ES)
 
+    As code, these are `heads.AdditiveHead.forward`, `heads.ShortfallHead.forward`, and `joint_loss`
+    in this module. A response that can be negative is shifted, because the loss needs a positive
+    ES. If y was never negative in training, no prediction is.
+
+    Parameters
+    ----------
+    tau : float or sequence of float, default=0.9
+        The level, or increasing levels.
+    tail : {"upper", "lower"}, default="upper"
+        The side of the VaR over which ES averages. The lower tail is fitted as the upper of -y.
+    {training_parameters}
+
+    Attributes
+    ----------
+    {fitted_attributes}
+
+    References
+    ----------
+    Vidal-Llana et al. (2026), lemma 1 and equation 6. They call ES the CTE.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import simulate_telematics
     >>> from tailrisk.evaluation import crossings
-    >>> drivers, levels = simulate_telematics(2000, random_state=0), [0.5, 0.9, 0.95]
+    >>> drivers = simulate_telematics(2000, random_state=0)
+    >>> levels = [0.5, 0.9, 0.95]
     >>> model = NonCrossingDualNetwork(levels, n_members=1, random_state=0).fit(drivers.X, drivers.y)
     >>> int(crossings(model.predict(drivers.X), levels, model.predict_es(drivers.X)).sum().sum())
     0
@@ -55,82 +113,175 @@ class NonCrossingDualNetwork(NetworkModel):
     tail: Tail = "upper"
 
     def predict(self, X: Any) -> Floats:
-        """The VaR: shape (n,) for one level, (n, levels) for a sequence."""
-        return self._by_level(self._pairs(X)[:, 0])
+        """Predict the VaR.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, levels)
+            The VaR, with a column for each level if `tau` is a sequence.
+        """
+        var, _ = self._var_and_es(X)
+        return self._by_level(var)
 
     def predict_es(self, X: Any) -> Floats:
-        """The ES, in the shape of `predict`."""
-        return self._by_level(self._pairs(X)[:, 1])
+        """Predict the ES.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, levels)
+            The ES, in the shape of `predict`.
+        """
+        _, es = self._var_and_es(X)
+        return self._by_level(es)
 
     def predict_level(self, X: Any, y: ArrayLike) -> Floats:
-        """Each observation's place in its own predicted distribution, P(Y <= y).
+        """Find each observation's place in its own predicted distribution, P(Y <= y).
 
         Between the fitted levels it is interpolated on the normal scale. Beyond the outermost it
         follows the exponential tail that has the fitted ES. On the other side the model knows
         nothing, and returns its innermost level: read 0.5 as "0.5 or less".
-        Source: Vidal-Llana et al. (2026), section 4.3, which stops at the two enclosing levels.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+        y : array-like of shape (rows,)
+            The observations.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The level at which each row's VaR would equal its y.
+
+        References
+        ----------
+        Vidal-Llana et al. (2026), section 4.3, which stops at the two enclosing levels.
         """
-        sign, levels = tail_sign(self.tail), self._upper_levels()
-        q, es = np.moveaxis(sign * self._outputs(X), 1, 0)
-        y = sign * as_vector(y, "y", len(q))
-        z = ndtri(levels)
-        inside = ndtr([np.interp(value, row, z) for value, row in zip(y, q, strict=True)])
-        depth = np.maximum(y - q[:, -1], 0) / np.maximum(es[:, -1] - q[:, -1], 1e-300)
-        level = np.where(depth > 0, 1 - (1 - levels[-1]) * np.exp(-depth), inside)
-        return level if sign > 0 else 1 - level
+        var, es = self._var_and_es(X)
+        y = as_vector(y, "y", len(var))
+        mirror = Mirror(self.tail)
+        level = _level_of(
+            mirror.values(y),
+            mirror.measures(var),
+            mirror.measures(es),
+            mirror.levels(self._levels()),
+        )
+        return mirror.probabilities(level)
 
     def predict_intervals(
         self, X: Any, confidence: float = 0.9, n_boot: int = 20, random_state: Any = None
     ) -> pd.DataFrame:
-        """Bootstrap intervals for VaR and ES, by row of `X` and level: estimate ± z × std_error.
+        """Compute bootstrap intervals for VaR and ES: estimate ± z × std_error.
 
-        It trains `n_boot` more networks with random exponential weights, in `n_jobs` processes.
+        It trains more networks, with random exponential weights on the rows, in `n_jobs` processes.
         Their scatter shows the noise of the data and of training, but not a bias that all share.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+        confidence : float, default=0.9
+            The probability with which an interval should cover the truth.
+        n_boot : int, default=20
+            How many networks to train, at least 2.
+        random_state : int, numpy.random.Generator or None, default=None
+            The same integer gives the same intervals.
+
+        Returns
+        -------
+        DataFrame
+            "estimate", "std_error", "low" and "high", by row of `X`, measure and level.
         """
-        confidence, estimate = as_confidence(confidence), self._pairs(X)
+        confidence = as_confidence(confidence)
         check_count(n_boot, "n_boot", 2)
-        seeds = list(np.random.default_rng(random_state).integers(2**63, size=n_boot))
-        fits = parallel_map(
-            partial(self._train_member, bootstrap=True), seeds, self.n_jobs, "bootstrap"
-        )
-        error = np.std([self._pairs(X, [network]) for network, _ in fits], axis=0, ddof=1)
-        rows = X.index if isinstance(X, pd.DataFrame) else range(len(estimate))
+        numbers, codes = self._encode(X)
+
+        def predict_with(members: list[nn.Module]) -> Floats:
+            scaled = self._mean_output(members, numbers, codes)  # (rows, 2, levels)
+            return Mirror(self.tail).order(self._response.to_original(scaled))
+
+        train_replicate = partial(self._train_member, bootstrap=True)
+        seeds = draw_seeds(random_state, n_boot)
+        fits = parallel_map(train_replicate, seeds, self.n_jobs, "bootstrap")
+        replicates = [predict_with([network]) for network, _ in fits]
+        error = np.std(replicates, axis=0, ddof=1)
+
+        rows = X.index if isinstance(X, pd.DataFrame) else range(len(numbers))
         index = pd.MultiIndex.from_product(
             [rows, ["VaR", "ES"], self._levels()], names=["row", "measure", "tau"]
         )
-        return interval_table(estimate, error, confidence, index)
+        return interval_table(predict_with(self.members_), error, confidence, index)
 
-    def _pairs(self, X: Any, members: Sequence[nn.Module] = ()) -> Floats:
-        return self._outputs(X, members=members)[:, :, :: tail_sign(self.tail)]
+    def _var_and_es(self, X: Any) -> tuple[Floats, Floats]:
+        """Return both with the shape (rows, levels), in the order of `tau`."""
+        pairs = Mirror(self.tail).order(self._outputs(X))  # (rows, 2, levels)
+        return pairs[:, 0], pairs[:, 1]
 
-    def _upper_levels(self) -> Floats:
-        return self._levels() if self.tail == "upper" else 1 - self._levels()[::-1]
-
-    def _scale(self, y: Floats, weights: Floats) -> tuple[float, float]:
-        sign = tail_sign(self.tail)
-        origin, unit = super()._scale(sign * y, weights)
-        if not self._log_link:  # FZ0 wants a positive ES: put zero well below the lowest VaR
-            origin = value_at_risk(sign * y, self._upper_levels()[0], weights) - 4 * unit
-        return sign * origin, sign * unit
-
-    def _prepare(self, y: Floats, weights: Floats) -> None:
-        self._trained = self._upper_levels()
-        q = value_at_risk(y, self._trained, weights)
-        es = np.average(shortfall_target(y, q, self._trained), axis=0, weights=weights)
-        self._start, self._plain_log = (q, np.maximum.accumulate(es)), self._log_link and y.all()
+    # Training sees only an upper tail: `_scale` mirrors a lower one.
 
     def _network(self) -> nn.Module:
-        width, (q, es) = self.hidden[-1], self._start
-        var_tower = Network(self._body(), AdditiveHead(width, q, self._log_link))
-        return _Towers(var_tower, Network(self._body(), ShortfallHead(width, q, es)))
+        width = self.hidden[-1]
+        var, es = self._start
+        var_tower = Network(self._body(), AdditiveHead(width, var, self._response.log_link))
+        es_tower = Network(self._body(), ShortfallHead(width, var, es))
+        return _Towers(var_tower, es_tower)
 
     def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
-        q, es = network(rows.numbers, rows.codes).unbind(1)
-        # Zeros, or a VaR that strays below the origin, would make FZ0 itself bottomless.
-        h = "log" if self._plain_log else continued_log(0.05 if self._log_link else 1)
-        return fissler_ziegel(rows.y, q, es, self._trained, h=h) @ rows.y.new_tensor(
-            1 - self._trained
+        var, es = network(rows.numbers, rows.codes).unbind(dim=1)
+        return joint_loss(rows.y, var, es, self._trained_levels, self._floor)
+
+    def _scale(self, y: Floats, weights: Floats) -> ResponseScale:
+        mirror = Mirror(self.tail)
+        upper_y = mirror.values(y)
+        scale = choose_scale(upper_y, weights)
+        origin = scale.origin
+        if not scale.log_link:  # the loss needs a positive ES
+            lowest_level = mirror.levels(self._levels())[0]
+            origin = value_at_risk(upper_y, lowest_level, weights) - ORIGIN_SPREADS * scale.unit
+        return ResponseScale(
+            origin=mirror.sign * origin,
+            unit=mirror.sign * scale.unit,
+            log_link=scale.log_link,
+            never_negative=bool(y.min() >= 0),
         )
+
+    def _prepare(self, y: Floats, weights: Floats) -> None:
+        self._trained_levels = Mirror(self.tail).levels(self._levels())
+        var = value_at_risk(y, self._trained_levels, weights)
+        z = shortfall_target(y, var, self._trained_levels)  # (rows, levels)
+        es = np.average(z, axis=0, weights=weights)
+        self._start = (var, np.maximum.accumulate(es))  # only rounding could break the order
+        self._floor = _floor_of_log(y, self._response.log_link)
 
     def _losses(self, X: Any, y: Floats) -> Floats:
         return self._fz0(X, y, self.tail)
+
+
+def _floor_of_log(y: Floats, log_link: bool) -> float | None:
+    """Return the `floor` that `joint_loss` needs for the scaled response `y`."""
+    if not log_link:
+        return FLOOR_WITH_ANY_SIGN
+    if (y == 0).any():
+        return FLOOR_WITH_ZEROS
+    return None
+
+
+def _level_of(y: Floats, var: Floats, es: Floats, tau: Floats) -> Floats:
+    """Return P(Y <= y) for each row, given its VaR and upper ES at the levels `tau`."""
+    normal_scores = ndtri(tau)
+    interpolated = [np.interp(value, row, normal_scores) for value, row in zip(y, var, strict=True)]
+
+    excess = np.maximum(y - var[:, -1], 0)
+    mean_excess = np.maximum(es[:, -1] - var[:, -1], 1e-300)  # not zero, for the division
+    beyond = 1 - (1 - tau[-1]) * np.exp(-excess / mean_excess)
+    return np.where(excess > 0, beyond, ndtr(interpolated))

@@ -10,72 +10,113 @@ from scipy.special import digamma, gammainc, gammaincc, gammaincinv
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, as_floats, as_level, as_weights, warn
+from tailrisk._checks import Floats, as_floats, as_level, warn
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
 from tailrisk._estimator import response_and_weights
 from tailrisk.networks.base import require_positive
 from tailrisk.networks.body import Network
 from tailrisk.networks.claims import ZERO_CLAIMS, ClaimModel, ClaimNetwork
+from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import IndependentHead
 from tailrisk.networks.training import Rows
 from tailrisk.scores import bregman
 
+LARGEST_LOG_MEAN = 300  # keeps the GLM's mean finite and positive far from the data
+EXACT_FIT = 1e-9  # residuals of log y below this are rounding
+SMALLEST_HALF_DEVIANCE = 1e-6  # an exact fit would have an infinite shape
+
 
 def gamma_triplet(mean: ArrayLike, shape: float, tau: float) -> Floats:
-    """Lower ES, quantile and upper ES of gamma laws, along the last axis.
+    """Lower ES, quantile and upper ES of gamma distributions.
 
         lower ES = mean G(q) / tau,  upper ES = mean (1 - G(q)) / (1 - tau)
 
     G is the gamma distribution function with the shape + 1 and the same rate, shape / mean.
-    Source: Fissler, Merz and Wüthrich (2023), equations 4.4 and 4.5.
 
+    Parameters
+    ----------
+    mean : float or array-like
+        The positive mean of each distribution.
+    shape : float
+        The positive shape that they share: 1 over the squared coefficient of variation.
+    tau : float
+        The level.
+
+    Returns
+    -------
+    ndarray
+        The shape of `mean`, with one more axis for the lower ES, the quantile and the upper ES.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), equations 4.4 and 4.5.
+
+    Examples
+    --------
     >>> gamma_triplet(1, shape=1, tau=0.9).round(3)
     array([0.744, 2.303, 3.303])
     """
-    tau, mean = as_level(tau), as_floats(mean, "mean")
+    tau = as_level(tau)
+    mean = as_floats(mean, "mean")
     if not shape > 0 or (mean <= 0).any():
         raise ValueError("mean and shape must be positive.")
-    x = gammaincinv(shape, tau)
-    return mean[..., None] * [
-        gammainc(shape + 1, x) / tau,
-        x / shape,
-        gammaincc(shape + 1, x) / (1 - tau),
-    ]
+    # The triplet for a mean of 1. Any other is a multiple of it.
+    rate_times_q = gammaincinv(shape, tau)
+    q = rate_times_q / shape
+    lower_es = gammainc(shape + 1, rate_times_q) / tau
+    upper_es = gammaincc(shape + 1, rate_times_q) / (1 - tau)
+    return mean[..., None] * np.array([lower_es, q, upper_es])
 
 
+@with_shared_help
 @dataclass(repr=False, eq=False)
 class DeepGammaRegression(ClaimNetwork):
-    """A network for the mean claim under the gamma deviance, and the triplet that this implies.
+    """A network for the mean of a positive claim, and the triplet of a gamma law around it.
 
-    `shape_` is the maximum-likelihood gamma shape, the same for every claim. `NetworkModel` lists
-    the arguments. Source: Fissler, Merz and Wüthrich (2023), sections 4.3 and 4.4.
+        mean = exp(raw),  loss = 2 (y / mean - 1 - log(y / mean))
 
+    The loss is the gamma deviance, `scores.bregman` with b = 0. `gamma_triplet` does the rest.
+
+    Parameters
+    ----------
+    tau : float, default=0.9
+        The level of the quantile and of both ESs. The mean does not depend on it.
+    {training_parameters}
+
+    Attributes
+    ----------
+    shape_ : float
+        The maximum-likelihood gamma shape, the same for every claim.
+    {fitted_attributes}
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), sections 4.3 and 4.4.
+
+    Examples
+    --------
     >>> y = np.random.default_rng(0).gamma(2, size=5000)
     >>> round(DeepGammaRegression(n_members=1, random_state=0).fit(np.ones((5000, 1)), y).shape_)
     2
     """
 
-    def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None
-    ) -> Self:
-        """Fit to the covariates `X` and the positive claims `y`."""
-        super().fit(X, y, sample_weight, groups)
-        claims = np.ravel(np.asarray(y, dtype=float))
-        weights = as_weights(sample_weight, len(claims))
-        self.shape_ = _shape(
-            claims[weights > 0], self._outputs(X)[weights > 0, 0], weights[weights > 0]
-        )
-        return self
-
     def _triplet(self, X: Any) -> Floats:
-        return gamma_triplet(self._outputs(X)[:, 0], self.shape_, self.tau)
+        mean = self._outputs(X)[:, 0]
+        return gamma_triplet(mean, self.shape_, self.tau)
 
     def _network(self) -> nn.Module:
-        return Network(self._body(), IndependentHead(self.hidden[-1], [1.0], log_link=True))
+        # The scaled claims have a mean of 1.
+        return Network(self._body(), IndependentHead(self.hidden[-1], start=[1.0], log_link=True))
 
     def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
-        return bregman(rows.y, network(rows.numbers, rows.codes)[:, 0], b=0)
+        mean = network(rows.numbers, rows.codes)[:, 0]
+        return bregman(rows.y, mean, b=0)
+
+    def _finish(self) -> None:
+        sample = self._sample
+        mean = self._mean_output(self.members_, sample.numbers, sample.codes)[:, 0]
+        self.shape_ = _fit_shape(sample.y, mean, sample.weights)
 
 
 class GammaGLM(ClaimModel):
@@ -83,6 +124,30 @@ class GammaGLM(ClaimModel):
 
         mean = exp(intercept_ + X coef_)
 
+    Parameters
+    ----------
+    tau : float, default=0.9
+        The level of the quantile and of both ESs. The mean does not depend on it.
+
+    Attributes
+    ----------
+    intercept_ : float
+        The logarithm of the mean where every column is 0.
+    coef_ : ndarray of shape (columns,)
+        One for each numeric covariate, and one for each category but a column's first.
+    shape_ : float
+        The maximum-likelihood gamma shape, the same for every claim.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of str
+        Their names, if X had any.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), equations 4.4 and 4.5, for the triplet.
+
+    Examples
+    --------
     >>> x = np.linspace(0, 1, 5000)[:, None]
     >>> GammaGLM().fit(x, np.random.default_rng(0).gamma(4, np.exp(2 * x[:, 0]))).coef_.round(1)
     array([2.])
@@ -92,48 +157,71 @@ class GammaGLM(ClaimModel):
         self.tau = tau
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to the covariates `X` and the positive claims `y`."""
-        from statsmodels.genmod import families
-        from statsmodels.genmod.generalized_linear_model import GLM
+        """Fit the coefficients and the shape by maximum likelihood.
 
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates. Text and categorical columns are categories.
+        y : array-like of shape (rows,)
+            The positive claims.
+        sample_weight : array-like of shape (rows,), default=None
+            How much each row counts. None counts all alike.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         as_level(self.tau)
         y, weights = response_and_weights(X, y, sample_weight)
-        self._covariates, used = Covariates(self, X, weights), weights > 0
-        y, weights, design = (
-            y[used],
-            weights[used],
-            Design(self._covariates.design(X)[used], intercept=True),
-        )
+        self._covariates = Covariates(self, X, weights)
+        used = weights > 0
+        y = y[used]
+        weights = weights[used]
+        design = Design(self._covariates.design(X)[used], intercept=True)
         require_positive(y, "GammaGLM", ZERO_CLAIMS)
         design.warn_if_collinear(["intercept", *self._covariates.design_names])
-        coef = np.linalg.lstsq(design.Z, np.log(y))[0]
-        if not np.allclose(
-            design.Z @ coef, np.log(y), rtol=0, atol=1e-9
-        ):  # else nothing is left to fit
-            model = GLM(
-                y,
-                design.Z,
-                families.Gamma(families.links.Log()),
-                var_weights=weights / weights.mean(),
-            )
-            result = model.fit(
-                coef + np.eye(len(coef))[0] * np.log(np.mean(y / np.exp(design.Z @ coef)))
-            )
-            if not result.converged:
-                warn("The gamma GLM did not converge. Look for extreme claims or covariates.")
-            coef = result.params
-        in_units = design.back @ coef
-        self.intercept_, self.coef_ = in_units[0], in_units[1:]
-        self.shape_ = _shape(y, np.exp(design.Z @ coef), weights)
+
+        coefficients = _fit_glm(design.Z, y, weights)
+        in_units_of_x = design.back @ coefficients
+        self.intercept_ = in_units_of_x[0]
+        self.coef_ = in_units_of_x[1:]
+        self.shape_ = _fit_shape(y, np.exp(design.Z @ coefficients), weights)
         return self
 
     def _triplet(self, X: Any) -> Floats:
         check_is_fitted(self)
-        linear = self.intercept_ + self._covariates.design(X) @ self.coef_
-        return gamma_triplet(np.exp(linear.clip(-300, 300)), self.shape_, self.tau)
+        log_mean = self.intercept_ + self._covariates.design(X) @ self.coef_
+        mean = np.exp(log_mean.clip(-LARGEST_LOG_MEAN, LARGEST_LOG_MEAN))
+        return gamma_triplet(mean, self.shape_, self.tau)
 
 
-def _shape(y: Floats, mean: Floats, weights: Floats) -> float:
-    """Solve log(shape) - digamma(shape) = half the mean deviance."""
-    half = max(np.average(bregman(y, mean, b=0), weights=weights) / 2, 1e-6)
-    return brentq(lambda shape: np.log(shape) - digamma(shape) - half, 0.4 / half, 1.1 / half)
+def _fit_glm(design: Floats, y: Floats, weights: Floats) -> Floats:
+    """Return the gamma GLM's coefficients for a `design` whose first column is all ones."""
+    from statsmodels.genmod import families  # slow to import, and only needed here
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    start = np.linalg.lstsq(design, np.log(y))[0]
+    residuals = np.log(y) - design @ start
+    if np.abs(residuals).max() <= EXACT_FIT:
+        return start
+    start[0] += np.log(np.mean(np.exp(residuals)))  # the mean of log y is below the log of the mean
+
+    family = families.Gamma(families.links.Log())
+    result = GLM(y, design, family, var_weights=weights / weights.mean()).fit(start)
+    if not result.converged:
+        warn("The gamma GLM did not converge. Look for extreme claims or covariates.")
+    return result.params
+
+
+def _fit_shape(y: Floats, mean: Floats, weights: Floats) -> float:
+    """Solve the likelihood equation log(shape) - digamma(shape) = half the mean deviance."""
+    deviance = np.average(bregman(y, mean, b=0), weights=weights)
+    half_deviance = max(deviance / 2, SMALLEST_HALF_DEVIANCE)
+
+    def equation(shape: float) -> float:
+        return np.log(shape) - digamma(shape) - half_deviance
+
+    # The left side lies between 0.5 / shape and 1 / shape, so these ends enclose the root.
+    return brentq(equation, 0.4 / half_deviance, 1.1 / half_deviance)

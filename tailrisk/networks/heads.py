@@ -2,90 +2,241 @@
 
 Each turns a batch of features, of shape (rows, width), into a column for each level. Its weights
 begin at zero, so that it first returns `start`, the best constant forecast, for every row.
-Put one at the end of any torch model.
+Put one at the end of any torch model. The equation of each is its `forward`.
 """
 
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import softplus
 
 SMALLEST = 1e-3  # a step starts at no less than this, so scale y to a size near 1
+LARGEST_EXPONENT = 25  # sums and products of such powers stay finite in single precision
+
+# MonotoneHead
+SIGMOID_SPAN = 3  # the argument of a hidden unit grows by this much from one knot to the next
+SMALLEST_RISE = 0.01  # a unit that starts flat would never learn
 
 
 def positive(x: Tensor) -> Tensor:
     """exp(x), held where it would overflow or vanish.
 
+    Parameters
+    ----------
+    x : Tensor
+        Any real numbers.
+
+    Returns
+    -------
+    Tensor
+        exp(x), with x first clamped to [-25, 25].
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), section 3.3, where it is the inverse of the link h+.
+
+    Examples
+    --------
     >>> positive(torch.tensor([0.0, 1e9])).isfinite()
     tensor([True, True])
     """
-    return x.clamp(-25, 25).exp()
+    return x.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT).exp()
 
 
 class IndependentHead(nn.Module):
     """One output for each level, with nothing to keep them in order.
 
+        q[j] = raw[j],  or exp(raw[j]) with the log link
+
+    Parameters
+    ----------
+    width : int
+        The number of features.
+    start : array-like of shape (levels,)
+        The increasing outputs before training.
+    log_link : bool, default=False
+        Whether the outputs are positive.
+
+    Attributes
+    ----------
+    linear : torch.nn.Linear
+        The layer that turns the features into `raw`.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), section 3.2, for one level.
+
+    Examples
+    --------
     >>> IndependentHead(4, [1, 2])(torch.ones(1, 4)).tolist()
     [[1.0, 2.0]]
     """
 
     def __init__(self, width: int, start: Any, log_link: bool = False) -> None:
         super().__init__()
-        start, self.log_link = _vector(start), log_link
+        start = _increasing_vector(start)
+        self.log_link = log_link
         self.linear = _starting_at(width, _log(start) if log_link else start)
 
     def forward(self, features: Tensor) -> Tensor:
+        """Compute the outputs.
+
+        Parameters
+        ----------
+        features : Tensor of shape (rows, width)
+            The outputs of the last hidden layer.
+
+        Returns
+        -------
+        Tensor of shape (rows, levels)
+            The quantiles, which may cross.
+        """
         raw = self.linear(features)
         return positive(raw) if self.log_link else raw
 
 
 class AdditiveHead(nn.Module):
-    """The lowest output, then a positive step up to each next: q[j] = q[j - 1] + exp(raw[j]).
+    """The lowest output, then a positive step up to each next.
 
-    With `log_link` the lowest is positive too. Source: Fissler, Merz and Wüthrich (2023), eq. 3.7.
+        q[0] = raw[0],  q[j] = q[j - 1] + delta[j],  delta[j] = exp(raw[j])
 
+    Parameters
+    ----------
+    width : int
+        The number of features.
+    start : array-like of shape (levels,)
+        The increasing outputs before training.
+    log_link : bool, default=False
+        Whether the lowest output is positive too: q[0] = exp(raw[0]).
+
+    Attributes
+    ----------
+    linear : torch.nn.Linear
+        The layer that turns the features into `raw`.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), equations 3.7 and 3.11. Vidal-Llana et al. (2026), the first
+    line of lemma 1.
+
+    Examples
+    --------
     >>> AdditiveHead(4, [-1, 0, 1])(torch.ones(1, 4)).tolist()
     [[-1.0, 0.0, 1.0]]
     """
 
     def __init__(self, width: int, start: Any, log_link: bool = False) -> None:
         super().__init__()
-        start, self.log_link = _vector(start), log_link
-        lowest = _log(start[:1]) if log_link else start[:1]
-        self.linear = _starting_at(width, torch.cat([lowest, _log(start.diff())]))
+        start = _increasing_vector(start)
+        self.log_link = log_link
+        raw_lowest = _log(start[:1]) if log_link else start[:1]
+        raw_steps = _log(start.diff())
+        self.linear = _starting_at(width, torch.cat([raw_lowest, raw_steps]))
 
     def forward(self, features: Tensor) -> Tensor:
-        raw = self.linear(features)
-        steps = positive(raw) if self.log_link else torch.cat([raw[:, :1], positive(raw[:, 1:])], 1)
-        return steps.cumsum(1)
+        """Compute the outputs.
+
+        Parameters
+        ----------
+        features : Tensor of shape (rows, width)
+            The outputs of the last hidden layer.
+
+        Returns
+        -------
+        Tensor of shape (rows, levels)
+            The outputs, increasing along each row.
+        """
+        raw = self.linear(features)  # (rows, levels)
+        if self.log_link:
+            delta = positive(raw)
+        else:
+            lowest = raw[:, :1]  # the step up from zero, of either sign
+            delta = torch.cat([lowest, positive(raw[:, 1:])], dim=1)
+        return delta.cumsum(dim=1)  # q[j] = q[j - 1] + delta[j]
 
 
 class MultiplicativeHead(nn.Module):
-    """The highest output, then each as a share of the next: q[j] = sigmoid(raw[j]) q[j + 1].
+    """The highest output, then each as a share of the next. All are positive.
 
-    All outputs are positive. Source: Fissler, Merz and Wüthrich (2023), equation 3.8.
+        q[last] = exp(raw[last]),  q[j] = sigmoid(raw[j]) q[j + 1]
 
+    Parameters
+    ----------
+    width : int
+        The number of features.
+    start : array-like of shape (levels,)
+        The positive, increasing outputs before training.
+
+    Attributes
+    ----------
+    linear : torch.nn.Linear
+        The layer that turns the features into `raw`.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), equation 3.8.
+
+    Examples
+    --------
     >>> MultiplicativeHead(4, [0.25, 0.5, 1])(torch.ones(1, 4)).tolist()
     [[0.25, 0.5, 1.0]]
     """
 
     def __init__(self, width: int, start: Any) -> None:
         super().__init__()
-        start = _vector(start).clamp(min=SMALLEST)
-        shares = (start[:-1] / start[1:]).logit(SMALLEST)
-        self.linear = _starting_at(width, torch.cat([shares, start[-1:].log()]))
+        start = _increasing_vector(start).clamp(min=SMALLEST)
+        shares = start[:-1] / start[1:]
+        raw_shares = shares.logit(eps=SMALLEST)
+        raw_highest = start[-1:].log()
+        self.linear = _starting_at(width, torch.cat([raw_shares, raw_highest]))
 
     def forward(self, features: Tensor) -> Tensor:
-        raw = self.linear(features)
-        factors = torch.cat([raw[:, :-1].clamp(min=-25).sigmoid(), positive(raw[:, -1:])], 1)
-        return factors.flip(1).cumprod(1).flip(1)
+        """Compute the outputs.
+
+        Parameters
+        ----------
+        features : Tensor of shape (rows, width)
+            The outputs of the last hidden layer.
+
+        Returns
+        -------
+        Tensor of shape (rows, levels)
+            The outputs, positive and increasing along each row.
+        """
+        raw = self.linear(features)  # (rows, levels)
+        shares = raw[:, :-1].clamp(min=-LARGEST_EXPONENT).sigmoid()  # (rows, levels - 1)
+        highest = positive(raw[:, -1:])  # (rows, 1)
+        from_the_top = torch.cat([shares, highest], dim=1).flip(1)
+        return from_the_top.cumprod(dim=1).flip(1)  # q[j] = shares[j] q[j + 1]
 
 
 class ShortfallHead(nn.Module):
-    """Upper ES on top of ordered VaRs `q`: es[j] = max(q[j], es[j - 1]) + exp(raw[j]).
+    """Upper ES on top of ordered VaRs `q`: each is above its VaR and above the ES before it.
 
-    Source: Vidal-Llana et al. (2026), lemma 1. Their steps are sigmoids, which cannot exceed 1.
+        es[0] = q[0] + gamma[0],  es[j] = max(q[j], es[j - 1]) + gamma[j],  gamma[j] = exp(raw[j])
 
+    Parameters
+    ----------
+    width : int
+        The number of features.
+    start_q : array-like of shape (levels,)
+        The increasing VaRs that the head is given before training.
+    start_es : array-like of shape (levels,)
+        The increasing ESs that it then returns.
+
+    Attributes
+    ----------
+    linear : torch.nn.Linear
+        The layer that turns the features into `raw`.
+
+    References
+    ----------
+    Vidal-Llana et al. (2026), the second line of lemma 1. Their steps are sigmoids, which cannot
+    exceed 1.
+
+    Examples
+    --------
     >>> head = ShortfallHead(4, start_q=[1, 4], start_es=[2, 5])
     >>> head(torch.ones(1, 4), q=torch.tensor([[3.0, 3.5]])).tolist()
     [[4.0, 5.0]]
@@ -93,25 +244,66 @@ class ShortfallHead(nn.Module):
 
     def __init__(self, width: int, start_q: Any, start_es: Any) -> None:
         super().__init__()
-        q, es = _vector(start_q), _vector(start_es)
-        self.linear = _starting_at(width, _log(es - torch.maximum(q, torch.cat([q[:1], es[:-1]]))))
+        q = _increasing_vector(start_q)
+        es = _increasing_vector(start_es)
+        previous_es = torch.cat([q[:1], es[:-1]])  # the first ES has only its VaR to stand on
+        gamma = es - torch.maximum(q, previous_es)
+        self.linear = _starting_at(width, _log(gamma))
 
     def forward(self, features: Tensor, q: Tensor) -> Tensor:
-        steps = positive(self.linear(features))
-        # The recursion without a loop: es[j] is the highest of q[k] + steps[k] + ... + steps[j].
-        climbed = steps.cumsum(1)
-        es = climbed + (q + steps - climbed).cummax(1).values
+        """Compute the ESs.
+
+        Parameters
+        ----------
+        features : Tensor of shape (rows, width)
+            The outputs of the last hidden layer.
+        q : Tensor of shape (rows, levels)
+            The VaRs, increasing along each row.
+
+        Returns
+        -------
+        Tensor of shape (rows, levels)
+            The ESs, increasing along each row and never below `q`.
+        """
+        gamma = positive(self.linear(features))  # (rows, levels)
+        # Unrolled, es[j] = max(q[j], es[j - 1]) + gamma[j] is the highest, over k <= j, of
+        # q[k] + gamma[k] + ... + gamma[j] = (q[k] + gamma[k] - climbed[k]) + climbed[j].
+        climbed = gamma.cumsum(dim=1)
+        footing = q + gamma - climbed
+        es = climbed + footing.cummax(dim=1).values
         return torch.maximum(es, q)  # only rounding could put it below
 
 
 class MonotoneHead(nn.Module):
     """A hidden layer with the level as an input, through positive weights only.
 
-    `level` is increasing in tau, such as its normal score. Each hidden unit is a sigmoid that rises
-    between two of the evenly spaced `knots`, at first by as much as `start` does there. The
-    features move the units and set their heights. Source: Cannon (2018), through Vidal-Llana et al.
-    (2026). The two unbounded units at the ends are ours: they keep the tails from flattening out.
+        curve(level) = sum over k of exp(height[k]) sigmoid(sharpness (level + offset[k]))
+        q(level) = shift + exp(stretch) (curve(level) - curve(0))
 
+    The features set height, offset, shift and stretch. Whatever these are, each term rises with
+    the level, and so does q. The first and the last unit are softplus functions in place of
+    sigmoids. They are unbounded, which keeps the tails from flattening out.
+
+    Parameters
+    ----------
+    width : int
+        The number of features.
+    knots : array-like of shape (knots,)
+        Evenly spaced levels around 0. Before training, one unit rises between each two.
+    start : array-like of shape (knots,)
+        The increasing outputs at the knots before training, roughly.
+
+    Attributes
+    ----------
+    hidden, heights, shift_and_stretch : torch.nn.Linear
+        The layers that turn the features into the offsets, the heights, and the other two.
+
+    References
+    ----------
+    Cannon (2018), through Vidal-Llana et al. (2026), section 2.3. The unbounded units are ours.
+
+    Examples
+    --------
     >>> head = MonotoneHead(4, knots=[-2, -1, 0, 1, 2], start=[0, 1, 2, 3, 4])
     >>> head(torch.ones(1, 4), level=torch.tensor([-1.0, 0.0, 5.0])).round().tolist()
     [[1.0, 2.0, 7.0]]
@@ -119,27 +311,55 @@ class MonotoneHead(nn.Module):
 
     def __init__(self, width: int, knots: Any, start: Any) -> None:
         super().__init__()
-        knots, start = _vector(knots), _vector(start)
-        self.sharpness = 3 / float(knots[1] - knots[0])
-        centres = torch.cat([knots[:1], (knots[:-1] + knots[1:]) / 2, knots[-1:]])
-        rises = start.diff().clamp(min=0.01)
+        knots = _increasing_vector(knots)
+        start = _increasing_vector(start)
+        self.sharpness = SIGMOID_SPAN / float(knots[1] - knots[0])
+
+        midpoints = (knots[:-1] + knots[1:]) / 2
+        centres = torch.cat([knots[:1], midpoints, knots[-1:]])  # (units,)
         self.hidden = _starting_at(width, -centres)
-        self.heights = _starting_at(width, torch.cat([rises[:1] / 3, rises, rises[-1:] / 3]).log())
-        middle = start[(len(start) - 1) // 2 : len(start) // 2 + 1].mean()
-        self.shift_and_stretch = _starting_at(width, torch.stack([middle, torch.tensor(0.0)]))
+
+        # The unbounded units go on at the slope between the two outermost knots.
+        rises = start.diff().clamp(min=SMALLEST_RISE)
+        heights = torch.cat([rises[:1] / SIGMOID_SPAN, rises, rises[-1:] / SIGMOID_SPAN])
+        self.heights = _starting_at(width, heights.log())
+
+        shift = start.quantile(0.5)  # the output at level 0
+        stretch = torch.tensor(0.0)
+        self.shift_and_stretch = _starting_at(width, torch.stack([shift, stretch]))
 
     def forward(self, features: Tensor, level: Tensor) -> Tensor:
-        # Counted from level 0, so that a unit can bend one tail without moving the other.
-        levels = torch.cat([level.new_zeros(1), level])
-        x = self.sharpness * (self.hidden(features)[:, None, :] + levels[:, None])
-        ends = -nn.functional.softplus(-x[..., :1]), nn.functional.softplus(x[..., -1:])
-        units = torch.cat([ends[0], x[..., 1:-1].sigmoid(), ends[1]], 2)
-        curve = (units @ positive(self.heights(features))[:, :, None])[:, :, 0]
-        shift, stretch = self.shift_and_stretch(features).split(1, dim=1)
+        """Compute the quantiles.
+
+        Parameters
+        ----------
+        features : Tensor of shape (rows, width)
+            The outputs of the last hidden layer.
+        level : Tensor of shape (levels,)
+            An increasing function of tau, such as its normal score, on the scale of the knots.
+
+        Returns
+        -------
+        Tensor of shape (rows, levels)
+            The quantiles, which increase with `level`.
+        """
+        # The curve is counted from level 0, so that a unit can bend one tail and leave the other.
+        levels = torch.cat([level.new_zeros(1), level])  # (1 + levels,)
+        offset = self.hidden(features)  # (rows, units)
+        x = self.sharpness * (offset[:, None, :] + levels[:, None])  # (rows, 1 + levels, units)
+
+        lower_unit = -softplus(-x[:, :, :1])
+        upper_unit = softplus(x[:, :, -1:])
+        inner_units = x[:, :, 1:-1].sigmoid()
+        units = torch.cat([lower_unit, inner_units, upper_unit], dim=2)
+
+        weights = positive(self.heights(features))  # (rows, units)
+        curve = (units @ weights[:, :, None]).squeeze(2)  # (rows, 1 + levels)
+        shift, stretch = self.shift_and_stretch(features).split(1, dim=1)  # each (rows, 1)
         return shift + positive(stretch) * (curve[:, 1:] - curve[:, :1])
 
 
-def _vector(values: Any) -> Tensor:
+def _increasing_vector(values: Any) -> Tensor:
     vector = torch.as_tensor(values, dtype=torch.float32).reshape(-1)
     if not vector.isfinite().all() or (vector.diff() < 0).any():
         raise ValueError(f"start must be finite and in increasing order, but is {vector.tolist()}.")
@@ -151,6 +371,7 @@ def _log(x: Tensor) -> Tensor:
 
 
 def _starting_at(width: int, bias: Tensor) -> nn.Linear:
+    """Return a layer that gives `bias` for any features, until it is trained."""
     layer = nn.Linear(width, len(bias))
     with torch.no_grad():
         layer.weight.zero_()

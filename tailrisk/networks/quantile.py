@@ -3,27 +3,48 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from torch import Tensor, nn
 
 from tailrisk._checks import Floats, check_choice
 from tailrisk.measures import value_at_risk
 from tailrisk.networks.base import NetworkModel, require_positive
 from tailrisk.networks.body import Network
+from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import AdditiveHead, IndependentHead, MultiplicativeHead
+from tailrisk.networks.response import ResponseScale, amount_scale, choose_scale
 from tailrisk.networks.training import Rows
 from tailrisk.scores import pinball
 
 
+@with_shared_help
 @dataclass(repr=False, eq=False)
 class DeepQuantileRegression(NetworkModel):
-    """Quantiles at the increasing levels `tau`, from one network that minimises their pinball loss.
+    """Quantiles at several levels, from one network that minimises their mean pinball loss.
 
-    The `head` is "additive" (each quantile is the one below plus a positive step),
-    "multiplicative" (each is a share of the one above; y must be positive) or "independent"
-    (nothing keeps them from crossing). `NetworkModel` lists the other arguments.
-    Source: Fissler, Merz and Wüthrich (2023), section 3.3.
+        q[j] = q[j - 1] + exp(raw[j])    in `heads.AdditiveHead.forward`
+        q[j] = sigmoid(raw[j]) q[j + 1]  in `heads.MultiplicativeHead.forward`
 
+    The loss is `scores.pinball`. If y was never negative in training, no prediction is.
+
+    Parameters
+    ----------
+    tau : float or sequence of float, default=0.9
+        The level, or increasing levels.
+    head : {"additive", "multiplicative", "independent"}, default="additive"
+        Each quantile is the one below plus a positive step; or a share of the one above, for
+        which y must be positive; or on its own, with nothing to keep it from crossing.
+    {training_parameters}
+
+    Attributes
+    ----------
+    {fitted_attributes}
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), section 3.3, equations 3.7 to 3.9.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import simulate_telematics
     >>> drivers = simulate_telematics(2000, random_state=0)
     >>> model = DeepQuantileRegression([0.5, 0.9], n_members=1, random_state=0)
@@ -35,24 +56,43 @@ class DeepQuantileRegression(NetworkModel):
     head: str = "additive"
 
     def predict(self, X: Any) -> Floats:
-        """The quantiles: shape (n,) for one level, (n, levels) for a sequence."""
+        """Predict the quantiles.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, levels)
+            The quantiles, with a column for each level if `tau` is a sequence.
+        """
         return self._by_level(self._outputs(X))
 
-    def _scale(self, y: Floats, weights: Floats) -> tuple[float, float]:
-        check_choice(self.head, "head", ("additive", "multiplicative", "independent"))
+    def _network(self) -> nn.Module:
+        body = self._body()
+        width = self.hidden[-1]
+        log_link = self._response.log_link
+        if self.head == "additive":
+            return Network(body, AdditiveHead(width, self._start, log_link))
+        if self.head == "multiplicative":
+            return Network(body, MultiplicativeHead(width, self._start))
+        return Network(body, IndependentHead(width, self._start, log_link))
+
+    def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
+        q = network(rows.numbers, rows.codes)  # (rows, levels)
+        return pinball(rows.y, q, self._levels()).mean(dim=1)
+
+    def _scale(self, y: Floats, weights: Floats) -> ResponseScale:
         if self.head != "multiplicative":
-            return super()._scale(y, weights)
+            return choose_scale(y, weights)
         require_positive(y, "head='multiplicative'", "Use head='additive', which takes any sign.")
-        return 0.0, np.average(y, weights=weights)
+        return amount_scale(y, weights)
 
     def _prepare(self, y: Floats, weights: Floats) -> None:
         self._start = value_at_risk(y, self._levels(), weights)
 
-    def _network(self) -> nn.Module:
-        if self.head == "multiplicative":
-            return Network(self._body(), MultiplicativeHead(self.hidden[-1], self._start))
-        head = AdditiveHead if self.head == "additive" else IndependentHead
-        return Network(self._body(), head(self.hidden[-1], self._start, self._log_link))
-
-    def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
-        return pinball(rows.y, network(rows.numbers, rows.codes), self._levels()).mean(1)
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_choice(self.head, "head", ("additive", "multiplicative", "independent"))

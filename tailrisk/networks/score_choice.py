@@ -1,24 +1,47 @@
-"""Choose the triplet score from the data: weight each error by the inverse of its variance."""
+"""Choose the triplet score from the data: weight each error by the inverse of its variance.
+
+The score has a part for the small claims, one for the large claims and one for their mean. A part
+of power b is most efficient if its claims have the variance c fitted^(2 - b). So we fit a mean to
+each part's claims, and read b and c off the squared residuals.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tailrisk._checks import Floats
 from tailrisk.networks.gamma import DeepGammaRegression
 from tailrisk.networks.quantile import DeepQuantileRegression
+
+FEWEST_CLAIMS = 50  # on each side of the quantile
+# The score is consistent only if b_lower > 1 > b_upper. These keep clear of that edge.
+SMALLEST_LOWER_POWER = 1.05
+LARGEST_UPPER_POWER = 0.95
+POWER_RANGE = (-2, 3)
+SMALLEST_LOG_SPREAD = 0.05  # fitted means that vary less say nothing about b, and b hardly matters
+TINY = 1e-12  # keeps an exact fit from a logarithm of zero, or a division by it
 
 
 @dataclass(frozen=True)
 class ScoreChoice:
     """The evidence for a score, and the score. All amounts are in units of the mean claim.
 
-    `residuals` has a row for each claim in each `part` ("lower", "upper" and "mean"), with its
-    `fitted` mean and `squared` residual. `powers` has each part's variance function,
-    c fitted^(2 - b). `options` are the keywords for `scores.triplet`.
-    Source: Fissler, Merz and Wüthrich (2023), sections 3.4 and 4.3.
+    Attributes
+    ----------
+    residuals : DataFrame
+        A row for each claim in each `part` ("lower", "upper" and "mean"), with its "fitted" mean
+        and its "squared" residual.
+    powers : DataFrame
+        Each part's "b" and "c", of the variance function c fitted^(2 - b).
+    options : dict
+        The keywords for `scores.triplet`.
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), sections 3.4 and 4.3, equations 3.16 to 3.18.
     """
 
     residuals: pd.DataFrame
@@ -29,41 +52,70 @@ class ScoreChoice:
 def choose_score(
     X: Any, y: Floats, weights: Floats, groups: Any, settings: dict[str, Any]
 ) -> ScoreChoice:
-    """Fit a quantile, then means for all claims, the small ones and the large ones, one net each."""
-    tau, y = settings["tau"], y / np.average(y, weights=weights)
+    """Fit a quantile, then means for the small claims, the large ones and all: one network each."""
+    y = y / np.average(y, weights=weights)
     settings = settings | {"n_members": 1}
-    above = y > DeepQuantileRegression(**settings).fit(X, y, weights, groups).predict(X)
-    if min(np.sum(weights[side] > 0) for side in (above, ~above)) < 50:
+    q = DeepQuantileRegression(**settings).fit(X, y, weights, groups).predict(X)
+    used = weights > 0
+    parts = {"lower": used & (y <= q), "upper": used & (y > q), "mean": used}
+    if min(rows.sum() for rows in parts.values()) < FEWEST_CLAIMS:
         raise ValueError(
-            "scoring='auto' needs 50 claims on each side of the quantile. Leave it at None."
+            f"scoring='auto' needs {FEWEST_CLAIMS} claims on each side of the quantile. "
+            "Leave it at None."
         )
-    residuals, powers = {}, {}
-    for part, rows in [("lower", ~above), ("upper", above), ("mean", above | ~above)]:
-        rows &= weights > 0
-        own = X[rows] if isinstance(X, pd.DataFrame) else np.asarray(X)[rows]
-        model = DeepGammaRegression(**settings).set_params(tau=0.5)  # only its mean is used
-        fitted = model.fit(
-            own, y[rows], weights[rows], None if groups is None else np.asarray(groups)[rows]
-        ).predict_mean(own)
-        residuals[part] = pd.DataFrame({"fitted": fitted, "squared": (y[rows] - fitted) ** 2})
-        powers[part] = _variance_function(fitted, (y[rows] - fitted) ** 2, weights[rows])
 
-    table = pd.DataFrame(powers, ["b", "c"]).T
-    lower_fits, upper_fits = table["b"]["lower"] > 1.05, table["b"]["upper"] < 0.95
-    form = ("lower+upper" if upper_fits else "lower+mean") if lower_fits else "upper+mean"
-    options: dict[str, Any] = {"form": form}
-    for part in form.split("+"):
-        b, share = table["b"][part], {"lower": tau, "upper": 1 - tau, "mean": 1}[part]
-        # If neither ES has a power that consistency allows, take the nearest that it does.
-        options[f"b_{part}"] = float(min(b, 0.95) if part == "upper" else b)
-        options[f"w_{part}"] = float(share / table["c"][part])
-    return ScoreChoice(pd.concat(residuals, names=["part", None]).droplevel(1), table, options)
+    residuals = {}
+    variance_functions = {}
+    for part, rows in parts.items():
+        part_X = _take(X, rows)
+        model = DeepGammaRegression(**settings).set_params(tau=0.5)  # only its mean is used
+        model.fit(part_X, y[rows], weights[rows], _take(groups, rows))
+        fitted = model.predict_mean(part_X)
+        squared = (y[rows] - fitted) ** 2
+        residuals[part] = pd.DataFrame({"fitted": fitted, "squared": squared})
+        variance_functions[part] = _variance_function(fitted, squared, weights[rows])
+
+    all_residuals = pd.concat(residuals, names=["part", "row"]).droplevel("row")
+    powers = pd.DataFrame.from_dict(variance_functions, orient="index", columns=["b", "c"])
+    return ScoreChoice(all_residuals, powers, _score_options(powers, settings["tau"]))
 
 
 def _variance_function(fitted: Floats, squared: Floats, weights: Floats) -> tuple[float, float]:
     """Return b from a line through the logarithms, and the c that is then right on average."""
-    x, z = np.log(fitted), np.log(squared + 1e-12 * fitted**2)
-    # If the fitted means hardly vary they say nothing about b, and b hardly matters.
-    slope = np.polyfit(x, z, 1, w=np.sqrt(weights))[0] if x.std() > 0.05 else 2.0
-    b = float(np.clip(2 - slope, -2, 3))
-    return b, float(np.average(squared / fitted ** (2 - b), weights=weights)) + 1e-12
+    log_fitted = np.log(fitted)
+    b = 0.0
+    if log_fitted.std() > SMALLEST_LOG_SPREAD:
+        log_squared = np.log(squared + TINY * fitted**2)
+        slope, _ = np.polyfit(log_fitted, log_squared, deg=1, w=np.sqrt(weights))
+        b = float(np.clip(2 - slope, *POWER_RANGE))
+    c = float(np.average(squared / fitted ** (2 - b), weights=weights))
+    return b, c + TINY
+
+
+def _score_options(powers: pd.DataFrame, tau: float) -> dict[str, Any]:
+    """Pick the two parts whose powers consistency allows, and weight each by its share over c."""
+    b = powers["b"].to_dict()
+    if b["lower"] <= SMALLEST_LOWER_POWER:
+        form = "upper+mean"
+    elif b["upper"] >= LARGEST_UPPER_POWER:
+        form = "lower+mean"
+    else:
+        form = "lower+upper"
+    # If neither ES has a power that consistency allows, the upper takes the nearest that it does.
+    b["upper"] = min(b["upper"], LARGEST_UPPER_POWER)
+
+    shares = {"lower": tau, "upper": 1 - tau, "mean": 1}
+    options: dict[str, Any] = {"form": form}
+    for part in form.split("+"):
+        options[f"b_{part}"] = b[part]
+        options[f"w_{part}"] = float(shares[part] / powers.loc[part, "c"])
+    return options
+
+
+def _take(table: Any, rows: NDArray[np.bool_]) -> Any:
+    """Return some rows of a DataFrame or an array, or None for None."""
+    if table is None:
+        return None
+    if isinstance(table, pd.DataFrame):
+        return table[rows]
+    return np.asarray(table)[rows]

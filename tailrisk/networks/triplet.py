@@ -2,38 +2,66 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from inspect import signature
-from typing import Any, Self
+from inspect import getfullargspec
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, as_level, as_vector, check_choice, check_count
-from tailrisk._estimator import response_and_weights
+from tailrisk._checks import Floats, as_vector, check_choice, check_count
 from tailrisk._progress import progress
 from tailrisk.measures import value_at_risk
-from tailrisk.networks.base import NetworkModel, require_positive
+from tailrisk.networks.base import NetworkModel
 from tailrisk.networks.body import Network
-from tailrisk.networks.claims import ZERO_CLAIMS, ClaimNetwork
+from tailrisk.networks.claims import ClaimNetwork
+from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import AdditiveHead, MultiplicativeHead
 from tailrisk.networks.score_choice import choose_score
 from tailrisk.networks.training import Rows
 from tailrisk.scores import shortfall_target, triplet
 
 
+@with_shared_help
 @dataclass(repr=False, eq=False)
 class CompositeTripletRegression(ClaimNetwork):
     """A positive claim's `tau`-quantile and its means below and above, from one network.
 
-        lower ES <= quantile <= upper ES,  mean = tau lower ES + (1 - tau) upper ES
+        lower ES = exp(raw[0]),  quantile = lower ES + exp(raw[1]),  upper ES = quantile + exp(raw[2])
+        mean = tau lower ES + (1 - tau) upper ES
+        loss = sum over two parts of w [phi(y) - phi(e) - phi'(e) (z - e)]
 
-    The `head` is "additive" or "multiplicative". It minimises `scores.triplet` of the claims over
-    their mean. `scoring` is a dict of that function's keywords, None for its defaults, or "auto" to
-    choose them from the data; `scoring_` holds those used, and for "auto" `choice_` the evidence.
-    `NetworkModel` lists the other arguments. Source: Fissler, Merz and Wüthrich (2023), section 3.4.
+    In a part, e is the forecast of one ES or of the mean, and z is the quantity whose mean that is.
+    As code, the first line is `heads.AdditiveHead.forward`, and the loss is `scores.triplet`, which
+    is applied to the claims over their mean.
 
+    Parameters
+    ----------
+    tau : float, default=0.9
+        The level at which the small claims end and the large ones begin.
+    head : {"additive", "multiplicative"}, default="additive"
+        Each output is the one below plus a positive step, or a share of the one above.
+    scoring : dict, "auto" or None, default=None
+        The keywords of `scores.triplet`. None takes its defaults. "auto" chooses them from the
+        data, with four more networks: see `score_choice.choose_score`.
+    {training_parameters}
+
+    Attributes
+    ----------
+    scoring_ : dict
+        The keywords of `scores.triplet` that were used.
+    choice_ : ScoreChoice
+        With `scoring="auto"`, the evidence: its `residuals`, `powers` and `options`.
+    {fitted_attributes}
+
+    References
+    ----------
+    Fissler, Merz and Wüthrich (2023), section 3.4: equation 3.11 for the head, 2.14 to 2.16 for the
+    loss, and 3.19 for the mean.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import simulate_accidents
     >>> claims = simulate_accidents(5000, random_state=0)
     >>> model = CompositeTripletRegression(0.9, n_members=1, random_state=0).fit(claims.X, claims.y)
@@ -44,77 +72,99 @@ class CompositeTripletRegression(ClaimNetwork):
     head: str = "additive"
     scoring: Any = None
 
-    def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None
-    ) -> Self:
-        """Fit to the covariates `X` and the positive claims `y`."""
-        as_level(self.tau)
-        check_choice(self.head, "head", ("additive", "multiplicative"))
-        if isinstance(self.scoring, Mapping):
-            for key in self.scoring:
-                check_choice(key, "Each key of scoring", list(signature(triplet).parameters)[5:])
-            self.scoring_ = dict(self.scoring)
-        elif self.scoring is None:
-            self.scoring_ = {}
-        else:
-            check_choice(self.scoring, "scoring, unless it is a dict,", (None, "auto"))
-            claims, weights = response_and_weights(X, y, sample_weight)
-            require_positive(claims[weights > 0], type(self).__name__, ZERO_CLAIMS)
-            settings = {field.name: getattr(self, field.name) for field in fields(NetworkModel)}
-            self.choice_ = choose_score(X, claims, weights, groups, settings)
-            self.scoring_ = self.choice_.options
-        return super().fit(X, y, sample_weight, groups)
-
     def permutation_importance(
         self, X: Any, y: ArrayLike, n_repeats: int = 3, random_state: Any = None
     ) -> pd.DataFrame:
-        """How much each covariate matters to the body and to the tail; pass new claims.
+        """Measure how much each covariate matters to the small claims and to the large ones.
 
         It is the relative rise of the mean score when the lower or the upper ES alone is predicted
-        with that covariate shuffled. Compare within a column: the two have different scales.
-        Source: Fissler, Merz and Wüthrich (2023), section 4.4.
+        with that covariate shuffled.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (rows, covariates)
+            The covariates of claims that the fit has not seen.
+        y : array-like of shape (rows,)
+            Those claims.
+        n_repeats : int, default=3
+            How many shuffles of each covariate to average.
+        random_state : int, numpy.random.Generator or None, default=None
+            The same integer gives the same shuffles.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate, and the columns "lower_es" and "upper_es". Compare within a
+            column: the two have different scales.
+
+        References
+        ----------
+        Fissler, Merz and Wüthrich (2023), section 4.4.
         """
         check_count(n_repeats, "n_repeats")
-        parts, table = (
-            self._triplet(X) / self._unit,
-            X if isinstance(X, pd.DataFrame) else pd.DataFrame(X),
-        )
-        claims, rng = (
-            as_vector(y, "y", len(parts)) / self._unit,
-            np.random.default_rng(random_state),
-        )
+        rng = np.random.default_rng(random_state)
+        lower_es, q, upper_es = self._scaled_triplet(X).T
+        claims = self._response.to_scaled(as_vector(y, "y", len(q)))
 
-        def score(lower: Floats, upper: Floats) -> float:
-            return triplet(claims, lower, parts[:, 1], upper, self.tau, **self.scoring_).mean()
+        def mean_score(lower: Floats, upper: Floats) -> float:
+            return triplet(claims, lower, q, upper, self.tau, **self.scoring_).mean()
 
-        rises = np.zeros((table.shape[1], 2))
-        for j in progress(range(table.shape[1]), "covariates"):
+        names = self._covariates.names
+        totals = np.zeros((len(names), 2))
+        for column in progress(range(len(names)), "covariates"):
             for _ in range(n_repeats):
-                shuffled = table.copy()
-                shuffled.isetitem(j, table.iloc[rng.permutation(len(table)), j].array)
-                lower, _, upper = (
-                    self._triplet(shuffled if table is X else shuffled.to_numpy()).T / self._unit
-                )
-                rises[j] += score(lower, parts[:, 2]), score(parts[:, 0], upper)
-        relative = rises / n_repeats / score(parts[:, 0], parts[:, 2]) - 1
-        return pd.DataFrame(relative, self._covariates.names, ["lower_es", "upper_es"])
+                shuffled = _shuffle_column(X, column, rng)
+                shuffled_lower, _, shuffled_upper = self._scaled_triplet(shuffled).T
+                totals[column, 0] += mean_score(shuffled_lower, upper_es)
+                totals[column, 1] += mean_score(lower_es, shuffled_upper)
+        rises = totals / n_repeats / mean_score(lower_es, upper_es) - 1
+        return pd.DataFrame(rises, index=names, columns=["lower_es", "upper_es"])
 
     def _triplet(self, X: Any) -> Floats:
         return self._outputs(X)
 
-    def _prepare(self, y: Floats, weights: Floats) -> None:
-        q = value_at_risk(y, self.tau, weights)
-        lower, upper = (
-            np.average(shortfall_target(y, q, self.tau, t), weights=weights)
-            for t in ("lower", "upper")
-        )
-        self._start = [min(lower, q), q, max(upper, q)]
+    def _scaled_triplet(self, X: Any) -> Floats:
+        """Return the triplet in units of the mean claim, for which `scoring_` is meant."""
+        parts = self._triplet(X)
+        return self._response.to_scaled(parts)
 
     def _network(self) -> nn.Module:
+        width = self.hidden[-1]
         if self.head == "multiplicative":
-            return Network(self._body(), MultiplicativeHead(self.hidden[-1], self._start))
-        return Network(self._body(), AdditiveHead(self.hidden[-1], self._start, log_link=True))
+            return Network(self._body(), MultiplicativeHead(width, self._start))
+        return Network(self._body(), AdditiveHead(width, self._start, log_link=True))
 
     def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
-        lower, q, upper = network(rows.numbers, rows.codes).unbind(1)
-        return triplet(rows.y, lower, q, upper, self.tau, **self.scoring_)
+        lower_es, q, upper_es = network(rows.numbers, rows.codes).unbind(dim=1)
+        return triplet(rows.y, lower_es, q, upper_es, self.tau, **self.scoring_)
+
+    def _choose_loss(self, X: Any, y: Floats, weights: Floats, groups: Any) -> None:
+        if self.scoring == "auto":
+            settings = {field.name: getattr(self, field.name) for field in fields(NetworkModel)}
+            self.choice_ = choose_score(X, y, weights, groups, settings)
+            self.scoring_ = self.choice_.options
+        else:
+            self.scoring_ = dict(self.scoring or {})
+
+    def _prepare(self, y: Floats, weights: Floats) -> None:
+        q = value_at_risk(y, self.tau, weights)
+        lower_es = np.average(shortfall_target(y, q, self.tau, "lower"), weights=weights)
+        upper_es = np.average(shortfall_target(y, q, self.tau, "upper"), weights=weights)
+        self._start = [min(lower_es, q), q, max(upper_es, q)]  # rounding could break the order
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_choice(self.head, "head", ("additive", "multiplicative"))
+        if isinstance(self.scoring, Mapping):
+            for key in self.scoring:
+                check_choice(key, "Each key of scoring", getfullargspec(triplet).kwonlyargs)
+        else:
+            check_choice(self.scoring, "scoring, unless it is a dict,", (None, "auto"))
+
+
+def _shuffle_column(X: Any, column: int, rng: np.random.Generator) -> Any:
+    """Return a copy of `X` with the values of one column in a random order."""
+    table = pd.DataFrame(X).copy()
+    order = rng.permutation(len(table))
+    table.isetitem(column, table.iloc[order, column].array)
+    return table if isinstance(X, pd.DataFrame) else table.to_numpy()

@@ -1,141 +1,149 @@
 """Check a learner's answer, and say what is wrong with it."""
 
-import copy
-import reprlib
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from IPython.display import display
 
 from tailrisk.teaching import _html
-from tailrisk.teaching.items import Exercise, bank
+from tailrisk.teaching._answers import UNSOLVED, Verdict, has_blank, same, show
+from tailrisk.teaching._functions import judge_function
+from tailrisk.teaching.items import Exercise, Project, find
+from tailrisk.teaching.projects import judge_project
+
+COLOURS = {"passed": _html.GREEN, "wrong": _html.RED, "unsolved": _html.BLUE}
+CLOSE = 0.05  # a wrong number that is off by less than this share may be badly rounded
 
 
-class Verdict(NamedTuple):
-    status: Literal["passed", "wrong", "unsolved"]
-    message: str
+def check(exercise_id: str, answer: Any, strict: bool = False, *, hints: int = 0) -> None:
+    """Show whether an answer solves an exercise: if so why, and if not what is wrong with it.
 
+    A notebook shows a box, with the hints folded. Anywhere else the result is printed as text.
 
-UNSOLVED = Verdict("unsolved", "Not solved yet. Replace the `...`, then run the cell again.")
+    Parameters
+    ----------
+    exercise_id : str
+        Such as "01-es".
+    answer : object
+        The value or the function that the task asks for.
+    strict : bool, default=False
+        Whether anything but a pass raises AssertionError, as in the solution notebooks.
+    hints : int, default=0
+        How many hints to show if the answer does not pass.
 
+    References
+    ----------
+    The manual, docs/exercises.md.
 
-def check(exercise_id: str, answer: Any, strict: bool = False) -> None:
-    """Show whether `answer` solves the exercise; if not, show a diagnosis and the hints.
-
-    With `strict`, as in the solution notebooks, anything but a pass raises AssertionError.
-
+    Examples
+    --------
     >>> check("00-exceedances", lambda losses, limit: sum(losses > limit) / len(losses))
-    {...'00-exceedances: Passed...
+    00-exceedances: Passed...
+    >>> check("00-exceedances", ..., hints=1)
+    00-exceedances: Not solved yet...
+    Hint 1: `losses > limit` is an array of True and False.
+    For a hint, add `hints=2` to the check.
     """
-    known = {exercise.id: exercise for exercise in bank(exercise_id.split("-")[0]).EXERCISES}
-    if exercise_id not in known:
-        raise ValueError(f"There is no exercise {exercise_id!r}. This lesson has {list(known)}.")
-    exercise = known[exercise_id]
+    if not isinstance(hints, int | np.integer) or hints < 0:
+        raise ValueError(f"hints must be the number of hints to show, such as 1, not {hints!r}.")
+    exercise = find(exercise_id)
     status, message = judge(exercise, answer)
     if strict and status != "passed":
         raise AssertionError(f"{exercise_id}: {message}")
-    hints = ""
-    if status != "passed":
-        for number, hint in reversed(list(enumerate(exercise.hints, 1))):
-            hints = _html.fold(f"Hint {number}", f"<div>{_html.text(hint)}</div>{hints}")
-    colour = {"passed": _html.GREEN, "wrong": _html.RED, "unsolved": _html.BLUE}[status]
-    content = f"<b>{exercise_id}</b><br>{_html.text(message)}{hints}"
-    bundle = {"text/html": _html.box(content, colour), "text/plain": f"{exercise_id}: {message}"}
+
+    if status == "passed":
+        message = f"{message}\n{exercise.explanation}".strip()
+        on_offer: Sequence[str] = []
+    else:
+        on_offer = exercise.hints
+
+    plain = "\n".join([f"{exercise_id}: {message}", *_hints_as_text(on_offer, hints)])
+    if not _html.in_notebook():
+        print(plain)
+        return
+    content = f"<b>{exercise_id}</b><br>{_html.text(message)}{_hints_as_html(on_offer, hints)}"
+    bundle = {"text/html": _html.box(content, COLOURS[status]), "text/plain": plain}
     # The metadata lets a program read the result from the executed notebook.
     display(bundle, raw=True, metadata={"tailrisk": {"exercise": exercise_id, "status": status}})
 
 
-def judge(exercise: Exercise, answer: Any) -> Verdict:
-    """Compare `answer` with the right one, and then with the usual slips."""
-    if _is_blank(answer):
+def judge(exercise: Exercise | Project, answer: Any) -> Verdict:
+    """Decide whether an answer solves an exercise or a project, without showing anything.
+
+    Parameters
+    ----------
+    exercise : Exercise or Project
+        An entry of the bank.
+    answer : object
+        The learner's value or function.
+
+    Returns
+    -------
+    Verdict
+        Its `status` is "passed", "wrong" or "unsolved", and its `message` says why.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> judge(find("01-sample-size"), 49).status
+    'wrong'
+    """
+    if isinstance(exercise, Project):
+        return judge_project(exercise, answer)
+    if answer is None or has_blank(answer):
         return UNSOLVED
     if exercise.cases:
-        return _judge_function(exercise, answer)
-    if _same(answer, exercise.right, exercise.tolerance):
+        return judge_function(exercise, answer)
+    return _judge_value(exercise, answer)
+
+
+def _judge_value(exercise: Exercise, answer: Any) -> Verdict:
+    # A computed number is a NumPy scalar, and passes even if it happens to be round.
+    typed = type(answer) in (int, float)
+    if typed and answer in exercise.guesses:
+        advice = "A round number could be a guess. Compute it, and pass the result unrounded."
+    elif _is_right(exercise, answer, exercise.tolerance):
         return Verdict("passed", "Passed.")
-    slips = (a for a, slip in exercise.slips.items() if _same(answer, slip, exercise.tolerance))
-    close = _same(answer, exercise.right, 0.05)
-    advice = next(
-        slips, "That is close: give three significant digits." if close else "A hint may help."
-    )
-    return Verdict("wrong", f"Not yet: you answered `{_show(answer)}`. {advice}")
+    else:
+        advice = _advice(exercise, answer)
+    return Verdict("wrong", f"Not yet: you answered `{show(answer)}`. {advice}")
 
 
-def _judge_function(exercise: Exercise, answer: Any) -> Verdict:
-    if not callable(answer):
-        return Verdict("wrong", "Not yet: pass the function itself, without calling it.")
-
-    def run(function: Callable[..., Any], case: dict[str, Any]) -> Any:
-        # Copies, so that an answer that sorts in place cannot spoil the next try.
-        with np.errstate(all="ignore"):
-            return function(*(exercise.adapt(value) for value in copy.deepcopy(case).values()))
-
-    results, inputs = [], []
-    for case in exercise.cases:
-        inputs.append("Input: " + ", ".join(f"`{k} = {_show(v)}`" for k, v in case.items()))
-        try:
-            results.append(run(answer, case))
-        except Exception as error:
-            problem = f"Not yet: your function raised {type(error).__name__}: {error}"
-            return Verdict("wrong", f"{problem}\n{inputs[-1]}")
-    if all(result is ... for result in results):
-        return UNSOLVED
-
-    def agrees(function: Callable[..., Any]) -> list[bool]:
-        pairs = zip(results, exercise.cases, strict=True)
-        return [_same(got, run(function, case), exercise.tolerance) for got, case in pairs]
-
-    right = agrees(exercise.right)
-    if all(right):
-        return Verdict("passed", f"Passed, on {len(right)} inputs.")
-    advice = next((a for a, slip in exercise.slips.items() if all(agrees(slip))), "")
-    first = right.index(False)
-    if results[first] is None:
-        advice = "Your function returned nothing: does it end with `return`?"
-    return Verdict(
-        "wrong",
-        f"Not yet. {advice}\n{inputs[first]}\nYou returned: `{_show(results[first])}`\n"
-        f"Expected: `{_show(run(exercise.right, exercise.cases[first]))}`",
-    )
+def _is_right(exercise: Exercise, answer: Any, tolerance: float) -> bool:
+    return any(same(answer, right, tolerance) for right in [exercise.right, *exercise.also_right])
 
 
-def _is_blank(answer: Any) -> bool:
-    if isinstance(answer, dict):
-        answer = list(answer.values())
-    if isinstance(answer, list | tuple):
-        return any(part is ... for part in answer)
-    return answer is ... or answer is None
+def _advice(exercise: Exercise, answer: Any) -> str:
+    for advice, slip in exercise.slips.items():
+        if same(answer, slip, exercise.tolerance):
+            return advice
+    if _is_right(exercise, answer, CLOSE):
+        return "That is close: give three significant digits."
+
+    right = exercise.right
+    if not isinstance(right, dict | tuple):
+        return "A hint may help."
+    if isinstance(right, dict) and isinstance(answer, dict) and set(answer) != set(right):
+        return f"Keep the keys of the stub: {list(right)}."
+    # To name the part, or count the wrong ones, would let retrying do the work.
+    return "At least one part is wrong. The check does not say which: find a reason for each."
 
 
-def _plain(value: Any) -> Any:
-    """Return a tensor as an array, and anything else as it is."""
-    return value.detach().cpu().numpy() if hasattr(value, "detach") else value
+def _hints_as_text(hints: Sequence[str], n_asked: int) -> list[str]:
+    lines = [f"Hint {number}: {hint}" for number, hint in enumerate(hints[:n_asked], 1)]
+    if n_asked < len(hints):
+        lines.append(f"For a hint, add `hints={n_asked + 1}` to the check.")
+    return lines
 
 
-def _same(got: Any, expected: Any, tolerance: float) -> bool:
-    try:
-        if isinstance(expected, str):
-            return got.strip().lower() == expected.lower()
-        if isinstance(expected, dict):
-            return set(got.keys()) == set(expected) and all(
-                _same(got[key], value, tolerance) for key, value in expected.items()
-            )
-        if isinstance(expected, tuple):
-            return all(_same(a, b, tolerance) for a, b in zip(got, expected, strict=True))
-        got, expected = (np.asarray(_plain(x), dtype=float) for x in (got, expected))
-        if expected.ndim == 0:
-            got = got.squeeze()
-    except (AttributeError, TypeError, ValueError, RuntimeError):
-        return False
-    return got.shape == expected.shape and np.allclose(got, expected, rtol=tolerance, atol=1e-9)
-
-
-def _show(value: Any) -> str:
-    value = _plain(value)
-    if isinstance(value, tuple):
-        return "(" + ", ".join(map(_show, value)) + ")"
-    if isinstance(value, np.ndarray | np.generic | float):
-        shown = np.array2string(np.asarray(value), precision=4, threshold=14, separator=", ")
-        return " ".join(shown.split()).rstrip(".")
-    return getattr(value, "__name__", None) or reprlib.repr(value)
+def _hints_as_html(hints: Sequence[str], n_asked: int) -> str:
+    """Fold each hint inside the one before it, so that they open one at a time."""
+    later_hints = ""
+    for number in range(len(hints), 0, -1):
+        content = f"<div>{_html.text(hints[number - 1])}</div>{later_hints}"
+        later_hints = _html.fold(f"Hint {number}", content, unfolded=number <= n_asked)
+    return later_hints

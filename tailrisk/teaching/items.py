@@ -1,27 +1,69 @@
-"""What an exercise and a quiz question consist of, and where to find those of a lesson."""
+"""What exercises, projects and quiz questions consist of, and where to find those of a lesson."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from tailrisk._paths import ROOT
 
-EDITION = 2
+EDITION = 2  # of the lessons in course/
 BANK_FOLDER = ROOT / "solutions" / "bank"
+
+
+def _unchanged(value: Any) -> Any:
+    return value
 
 
 @dataclass(frozen=True)
 class Exercise:
     """An exercise whose answer is a value or, if there are `cases`, a function.
 
-    `right` is the value, or a function that works. `cases` are keyword arguments to try a function
-    on. `slips` maps the advice for each usual mistake to an answer that makes it. Numbers may be
-    off by `tolerance`, relative to their size. `adapt` turns a case's arrays into what the
-    function takes, such as tensors.
+    Parameters
+    ----------
+    id : str
+        The lesson's number and a name, such as "01-es".
+    right : object
+        The value, or a function that works.
+    hints : sequence of str
+        From the gentlest to the plainest.
+    slips : dict
+        The advice for each usual mistake, and an answer that makes it.
+    cases : sequence of dict, default=()
+        Arguments to try a function on, in its order. A failure shows them and the right result.
+    tolerance : float, default=1e-6
+        How far a number may be off, relative to its size.
+    adapt : callable, default=no change
+        Turns each argument of a case into what the function takes.
+    explanation : str, default=""
+        Why the answer is right. It is shown after a pass.
+    random_case : callable, default=None
+        Draws a further case from a NumPy generator. Its right result is never shown.
+    differentiate : sequence of str, default=()
+        The arguments in which the gradient must be right too. If there are any, the function gets
+        every array as a torch tensor.
+    also_right : sequence, default=()
+        Other answers that pass, such as another spelling, or a score without its constant.
+    guesses : sequence of float, default=()
+        Round numbers within the tolerance that do not pass when they are merely typed.
+    first_edition : int, default=2
+        The first edition whose lesson sets the exercise.
+    last_edition : int, default=None
+        The last one, once the exercise is retired. Its check stays.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> Exercise("01-half", right=0.5, hints=["Halve 1."], slips={"That is double.": 2}).right
+    0.5
     """
 
     id: str
@@ -30,22 +72,221 @@ class Exercise:
     slips: dict[str, Any]
     cases: Sequence[dict[str, Any]] = ()
     tolerance: float = 1e-6
-    adapt: Callable[[Any], Any] = field(default=lambda value: value)
+    adapt: Callable[[Any], Any] = field(default=_unchanged)
+    _: KW_ONLY
+    explanation: str = ""
+    random_case: Callable[[np.random.Generator], dict[str, Any]] | None = None
+    differentiate: Sequence[str] = ()
+    also_right: Sequence[Any] = ()
+    guesses: Sequence[float] = ()
     first_edition: int = 2
     last_edition: int | None = None
 
 
 @dataclass(frozen=True)
+class Loss:
+    """A project's target: a loss that may exceed the reference's only by a little.
+
+    Parameters
+    ----------
+    name : str
+        What the learner reads, such as "held-out pinball loss".
+    measure : callable
+        `measure(held_out, forecast)` returns the loss as one number.
+    within : float
+        How far above the reference's it may be.
+    relative : bool, default=True
+        Whether distances are shares of the reference's loss. Use False for a loss whose zero
+        depends on the unit, such as FZ0.
+    too_good : float, default=0.25
+        A held-out loss this far below the reference's is taken for a leak.
+    advice : str, default=""
+        What to look at if the loss is too high.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> def absolute_error(held_out, forecast):
+    ...     return np.mean(np.abs(held_out["y"] - forecast))
+    >>> Loss("absolute error", absolute_error, within=0.02).within
+    0.02
+    """
+
+    name: str
+    measure: Callable[[Any, np.ndarray], float]
+    _: KW_ONLY
+    within: float
+    relative: bool = True
+    too_good: float = 0.25
+    advice: str = ""
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A project's target: a figure, such as a coverage, that must be near a goal on either side.
+
+    Parameters
+    ----------
+    name : str
+        What the learner reads, such as "share of claims above VaR".
+    measure : callable
+        `measure(held_out, forecast)` returns the figure.
+    within : float
+        How far from the goal it may be, in its own unit.
+    goal : float, default=None
+        The ideal figure. None stands for the reference's.
+    advice : str, default=""
+        What to look at if the figure is off.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> def share_above(held_out, forecast):
+    ...     return np.mean(held_out["y"] > forecast)
+    >>> Statistic("share above VaR", share_above, within=0.01, goal=0.05).goal
+    0.05
+    """
+
+    name: str
+    measure: Callable[[Any, np.ndarray], float]
+    _: KW_ONLY
+    within: float
+    goal: float | None = None
+    advice: str = ""
+
+
+@dataclass(frozen=True, eq=False)  # hashed by identity, so that its reference can be cached
+class Project:
+    """An exercise that is checked by its result, so that any sound model passes.
+
+    Parameters
+    ----------
+    id : str
+        The lesson's number and a name, such as "04-project".
+    kind : {"rows", "series", "value"}
+        What the learner hands in. "rows": a function that forecasts a DataFrame of new rows.
+        "series": a function that forecasts each day of a new Series from the days before it.
+        "value": numbers, such as coefficients, that the targets measure as they are.
+    data : callable
+        `data()` returns `(train, held_out)`, the same each time. The learner gets only `train`.
+    reference : callable
+        `reference(train, held_out)` returns a good forecast or value, such as the library's.
+    baseline : callable
+        The same for a naive one, such as a constant. It must miss a target.
+    targets : sequence of Loss or Statistic
+        What must hold for a pass.
+    hints : sequence of str
+        From the gentlest to the plainest.
+    explanation : str
+        What the result shows. It is shown after a pass.
+    hidden : sequence of str, default=()
+        For "rows", the columns of `held_out` that the learner's function does not get.
+    first_edition : int, default=2
+        The first edition whose lesson sets the project.
+    last_edition : int, default=None
+        The last one, once the project is retired. Its check stays.
+
+    References
+    ----------
+    The manual, docs/exercises.md, has a whole example.
+
+    Examples
+    --------
+    >>> project = Project(
+    ...     "00-median",
+    ...     kind="value",
+    ...     data=lambda: (np.array([1, 2, 9]), np.array([1, 2, 9])),
+    ...     reference=lambda train, held_out: np.median(train),
+    ...     baseline=lambda train, held_out: np.mean(train),
+    ...     targets=[Loss("absolute error", lambda y, x: np.abs(y - x).mean(), within=0.01)],
+    ...     hints=["Sort the values."],
+    ...     explanation="Absolute error elicits the median.",
+    ... )
+    """
+
+    id: str
+    _: KW_ONLY
+    kind: Literal["rows", "series", "value"]
+    data: Callable[[], tuple[Any, Any]]
+    reference: Callable[[Any, Any], Any]
+    baseline: Callable[[Any, Any], Any]
+    targets: Sequence[Loss | Statistic]
+    hints: Sequence[str]
+    explanation: str
+    hidden: Sequence[str] = ()
+    first_edition: int = 2
+    last_edition: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("rows", "series", "value"):
+            raise ValueError(f"kind must be 'rows', 'series' or 'value', not {self.kind!r}.")
+        if self.kind == "rows" and not self.hidden:
+            raise ValueError("hidden must name the response, or the learner's function gets it.")
+
+
+@dataclass(frozen=True)
 class Question:
-    """A quiz question. `options` maps each option to its explanation; `right` is one of them."""
+    """A quiz question.
+
+    Parameters
+    ----------
+    text : str
+        The question.
+    options : dict
+        Each option, and why it is right or wrong.
+    right : str
+        The option that is right.
+    first_edition : int, default=2
+        The first edition whose quiz asks it.
+    last_edition : int, default=None
+        The last one, once the question is retired.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> Question("Is VaR a worst case?", {"Yes": "It is exceeded.", "No": "Indeed."}, "No").right
+    'No'
+    """
 
     text: str
     options: dict[str, str]
     right: str
+    _: KW_ONLY
+    first_edition: int = 2
+    last_edition: int | None = None
 
 
 def bank(lesson: str) -> ModuleType:
-    """Return the module with the EXERCISES and the QUIZ of a lesson such as "01"."""
+    """Load the exercises and the quiz of a lesson.
+
+    Parameters
+    ----------
+    lesson : str
+        The lesson's number, such as "01".
+
+    Returns
+    -------
+    module
+        Its `EXERCISES` and `QUIZ` list those of every edition.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> bank("00").EXERCISES[0].id
+    '00-exceedances'
+    """
     path = BANK_FOLDER / f"lesson{lesson}.py"
     if not (isinstance(lesson, str) and lesson.isdigit() and path.is_file()):
         raise ValueError(f"There is no lesson {lesson!r}. Give its number as text, such as '01'.")
@@ -53,17 +294,102 @@ def bank(lesson: str) -> ModuleType:
 
 
 def exercise_ids(lesson: str, edition: int) -> list[str]:
-    """Return the ids of the exercises that an edition of a lesson sets."""
-    ids = []
-    for exercise in bank(lesson).EXERCISES:
-        retired = exercise.last_edition is not None and exercise.last_edition < edition
-        if exercise.first_edition <= edition and not retired:
-            ids.append(exercise.id)
-    return ids
+    """List the exercises and projects that one edition of a lesson sets.
+
+    Parameters
+    ----------
+    lesson : str
+        The lesson's number, such as "01".
+    edition : int
+        From 1 to `EDITION`.
+
+    Returns
+    -------
+    list of str
+        Their ids. The list is empty if that edition did not have the lesson.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> exercise_ids("13", edition=1)
+    ['13-zeros', '13-leaks']
+    """
+    return [exercise.id for exercise in _of_edition(bank(lesson).EXERCISES, edition)]
+
+
+def questions(lesson: str, edition: int) -> list[Question]:
+    """List the quiz questions of one edition of a lesson.
+
+    Parameters
+    ----------
+    lesson : str
+        The lesson's number, such as "01".
+    edition : int
+        From 1 to `EDITION`.
+
+    Returns
+    -------
+    list of Question
+        In the order in which they are asked.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> questions("00", edition=1)[0].right
+    'About 20'
+    """
+    return _of_edition(bank(lesson).QUIZ, edition)
+
+
+def find(exercise_id: str) -> Exercise | Project:
+    """Look up an exercise or project of any edition.
+
+    Parameters
+    ----------
+    exercise_id : str
+        Such as "01-es".
+
+    Returns
+    -------
+    Exercise or Project
+        The bank's entry.
+
+    References
+    ----------
+    The manual, docs/exercises.md.
+
+    Examples
+    --------
+    >>> find("01-es").first_edition
+    1
+    """
+    if not isinstance(exercise_id, str):
+        raise ValueError("exercise_id must be text, such as '01-es'. It comes before the answer.")
+    lesson = exercise_id.split("-")[0]
+    known = {exercise.id: exercise for exercise in bank(lesson).EXERCISES}
+    if exercise_id not in known:
+        raise ValueError(f"There is no exercise {exercise_id!r}. This lesson has {list(known)}.")
+    return known[exercise_id]
+
+
+def _of_edition(items: Sequence[Any], edition: int) -> list[Any]:
+    chosen = []
+    for item in items:
+        retired = item.last_edition is not None and item.last_edition < edition
+        if item.first_edition <= edition and not retired:
+            chosen.append(item)
+    return chosen
 
 
 @cache
 def _load(path: Path) -> ModuleType:
+    """Import a file by its path: the bank is course content, and lies in no package."""
     spec = spec_from_file_location(path.stem, path)
     assert spec is not None and spec.loader is not None
     module = module_from_spec(spec)

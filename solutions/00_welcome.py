@@ -4,10 +4,10 @@
 # [Back to the lesson](../00_welcome.ipynb)
 
 # %%
-import numpy as np
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## Count the exceedances
@@ -15,12 +15,8 @@ from tailrisk.teaching import check
 # Comparing an array with a number gives an array of `True` and `False`. NumPy counts them as 1 and
 # 0, so their mean is the share that is `True`.
 
-
 # %%
-def share_above(losses, limit):
-    return np.mean(losses > limit)
-
-
+share_above = solution("00-exceedances")
 check("00-exceedances", share_above, strict=True)
 
 # %% [markdown]

@@ -9,6 +9,7 @@ from scipy import stats
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. ES that survives ties
@@ -17,13 +18,8 @@ from tailrisk.teaching import check
 # the tail. Observations tied at VaR have no excess, so it does not matter how many of them belong
 # to the tail.
 
-
 # %%
-def my_es(y, tau):
-    var = tr.value_at_risk(y, tau)
-    return var + np.mean(np.maximum(y - var, 0)) / (1 - tau)
-
-
+my_es = solution("01-es")
 check("01-es", my_es, strict=True)
 
 # %% [markdown]

@@ -9,6 +9,7 @@ from scipy import stats
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 law = stats.lognorm(0.8)
 outcomes = law.ppf((np.arange(5000) + 0.5) / 5000)
@@ -19,12 +20,8 @@ grid = np.linspace(0.1, 6, 1181)
 #
 # At most one of the two parts is positive.
 
-
 # %%
-def reserve_cost(y, q, idle, short):
-    return idle * np.maximum(q - y, 0) + short * np.maximum(y - q, 0)
-
-
+reserve_cost = solution("02-reserve-cost")
 check("02-reserve-cost", reserve_cost, strict=True)
 
 # %% [markdown]
@@ -73,12 +70,7 @@ mixture = stats.rv_discrete(values=([0, 10], [0.9, 0.1]))
 gap = tr.expected_shortfall(mixture, 0.8) - tr.value_at_risk(mixture, 0.8)
 print(f"standard deviation {mixture.std():.0f}, ES minus VaR {gap:.0f}")
 
-elicitable = {
-    "tail median": True,
-    "standard deviation": False,
-    "second moment": True,
-    "ES minus VaR": False,
-}
+elicitable = solution("02-which")
 check("02-which", elicitable, strict=True)
 
 # %% [markdown]

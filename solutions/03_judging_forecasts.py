@@ -7,11 +7,11 @@
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import xlogy
 
 import tailrisk as tr
 from tailrisk import evaluation as ev
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 returns = tr.datasets.load_sp500()
 sigma = np.sqrt((returns**2).ewm(alpha=0.06).mean()).shift(1)
@@ -21,15 +21,8 @@ ewma = stats.norm.ppf(tau) * sigma["2001":]
 # %% [markdown]
 # ## 1. Kupiec's statistic
 
-
 # %%
-def kupiec_statistic(k, n, tau):
-    def log_likelihood(p):
-        return xlogy(k, p) + xlogy(n - k, 1 - p)
-
-    return 2 * (log_likelihood(k / n) - log_likelihood(tau))
-
-
+kupiec_statistic = solution("03-kupiec")
 check("03-kupiec", kupiec_statistic, strict=True)
 
 # %% [markdown]
@@ -41,12 +34,8 @@ check("03-kupiec", kupiec_statistic, strict=True)
 # %% [markdown]
 # ## 2. The best of both
 
-
 # %%
-def filtered_var(past, past_sigma, sigma_today, tau):
-    return sigma_today * tr.value_at_risk(past / past_sigma, tau)
-
-
+filtered_var = solution("03-filtered")
 check("03-filtered", filtered_var, strict=True)
 
 # %% [markdown]

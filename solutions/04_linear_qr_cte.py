@@ -4,27 +4,19 @@
 # [Back to the lesson](../04_linear_qr_cte.ipynb)
 
 # %%
-from itertools import combinations
 
 import numpy as np
 from scipy import stats
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. Try every corner
 
-
 # %%
-def best_line(x, y, tau):
-    lines = []
-    for i, j in combinations(range(len(x)), 2):
-        slope = (y[j] - y[i]) / (x[j] - x[i])
-        lines.append((y[i] - slope * x[i], slope))
-    return min(lines, key=lambda line: tr.scores.pinball(y, line[0] + line[1] * x, tau).sum())
-
-
+best_line = solution("04-corners")
 check("04-corners", best_line, strict=True)
 
 # %% [markdown]
@@ -35,14 +27,8 @@ check("04-corners", best_line, strict=True)
 # %% [markdown]
 # ## 2. Two steps by hand
 
-
 # %%
-def es_line(x, y, q, tau):
-    z = q + np.maximum(y - q, 0) / (1 - tau)
-    slope, intercept = np.polyfit(x, z, 1)
-    return intercept, slope
-
-
+es_line = solution("04-two-step")
 check("04-two-step", es_line, strict=True)
 
 # %% [markdown]

@@ -9,17 +9,13 @@ from scipy import stats
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. The credible premium
 
-
 # %%
-def credible_means(own, weight, s2, a):
-    z = weight / (weight + s2 / a)
-    return z * own + (1 - z) * np.average(own, weights=z)
-
-
+credible_means = solution("05-premium")
 check("05-premium", credible_means, strict=True)
 
 # %% [markdown]

@@ -12,6 +12,7 @@ from scipy import stats
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 warnings.filterwarnings("ignore", "The between-group covariance|.*too small to fit")
 
@@ -36,12 +37,8 @@ check("06-count", share, strict=True)
 # %% [markdown]
 # ## 1. The credibility step
 
-
 # %%
-def credible_coefficients(own, collective, A, V):
-    return collective + A @ np.linalg.solve(A + V, own - collective)
-
-
+credible_coefficients = solution("06-step")
 check("06-step", credible_coefficients, strict=True)
 
 # %% [markdown]
@@ -86,12 +83,8 @@ table.sort_values("weight").round(2)
 # Adding $c$ to the forecasts is the same as forecasting the errors $y - q$ by the constant $c$, and
 # the best constant is their $\tau$-quantile.
 
-
 # %%
-def correction(y, q, tau):
-    return tr.value_at_risk(y - q, tau)
-
-
+correction = solution("06-correction")
 check("06-correction", correction, strict=True)
 
 # %% [markdown]

@@ -5,22 +5,16 @@
 
 # %%
 import numpy as np
-import torch
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. One step downhill
 
-
 # %%
-def one_step(q, y, tau, learning_rate):
-    forecast = torch.tensor(float(q), dtype=torch.float64, requires_grad=True)
-    tr.scores.pinball(y, forecast, tau).mean().backward()
-    return q - learning_rate * forecast.grad.item()
-
-
+one_step = solution("07-step")
 check("07-step", one_step, strict=True)
 
 # %% [markdown]
@@ -34,13 +28,8 @@ check("07-step", one_step, strict=True)
 # Each quantile is a product of the factors from its own column to the last. Flip the columns, take
 # the running product, and flip back.
 
-
 # %%
-def multiplicative_head(raw):
-    factors = torch.cat([torch.sigmoid(raw[:, :-1]), torch.exp(raw[:, -1:])], dim=1)
-    return factors.flip(1).cumprod(dim=1).flip(1)
-
-
+multiplicative_head = solution("07-multiplicative")
 check("07-multiplicative", multiplicative_head, strict=True)
 
 # %% [markdown]
@@ -70,13 +59,7 @@ check("07-sorting", saving, strict=True)
 # ## 4. Which designs are safe?
 
 # %%
-never_crosses = {
-    "the average of five networks with ordered heads": True,
-    "a free head, with a large penalty on crossings in the training loss": False,
-    "an ordered head whose steps are raw outputs squared": True,
-    "constrained lines, on a day hotter than any in training": False,
-}
-
+never_crosses = solution("07-safe")
 check("07-safe", never_crosses, strict=True)
 
 # %% [markdown]

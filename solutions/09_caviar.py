@@ -9,22 +9,13 @@ import pandas as pd
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. The asymmetric slope
 
-
 # %%
-def asymmetric_path(y, coef, start):
-    intercept, gain, loss, persistence = coef
-    q = [start]
-    for yesterday in y[:-1]:
-        q.append(
-            intercept + gain * max(yesterday, 0) + loss * max(-yesterday, 0) + persistence * q[-1]
-        )
-    return np.array(q)
-
-
+asymmetric_path = solution("09-recursion")
 check("09-recursion", asymmetric_path, strict=True)
 
 # %% [markdown]
@@ -55,19 +46,8 @@ check("09-reading", reading, strict=True)
 # Change day $t$. The forecasts up to and including day $t$ must not move. Try every day, and both
 # directions, because a quantile notices only some changes.
 
-
 # %%
-def looks_ahead(forecaster, y):
-    original = forecaster(y)
-    for t in range(len(y)):
-        for shock in (-100, 100):
-            changed = y.copy()
-            changed[t] += shock
-            if not np.allclose(forecaster(changed)[: t + 1], original[: t + 1]):
-                return True
-    return False
-
-
+looks_ahead = solution("09-look-ahead")
 check("09-look-ahead", looks_ahead, strict=True)
 
 # %% [markdown]

@@ -9,16 +9,13 @@ import numpy as np
 import tailrisk as tr
 from tailrisk import caviar
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. A margin
 
-
 # %%
-def closeness(q, margin):
-    return np.maximum(margin - np.diff(q, axis=1), 0).mean()
-
-
+closeness = solution("10-margin")
 check("10-margin", closeness, strict=True)
 
 # %% [markdown]
@@ -35,7 +32,7 @@ print(
     f"The move changes the mean loss by between {(met - crossed).min():.3f} and {(met - crossed).max():.3f}."
 )
 
-smallest_penalty = 0
+smallest_penalty = solution("10-smallest")
 check("10-smallest", smallest_penalty, strict=True)
 
 # %% [markdown]

@@ -11,19 +11,15 @@ from torch import nn
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. The other form
 #
 # With $\phi(x) = x^2$ the slope $\phi'(e) = 2e$ is positive, as the lower part needs.
 
-
 # %%
-def lower_part(y, lower, q, tau):
-    z = q - np.maximum(q - y, 0) / tau
-    return y**2 - lower**2 - 2 * lower * (z - lower)
-
-
+lower_part = solution("11-lower-part")
 check("11-lower-part", lower_part, strict=True)
 
 # %% [markdown]
@@ -52,16 +48,8 @@ check("11-inflation", rise_in_percent, strict=True)
 # Above $q_1$ lie the medium and the large claims, and below $q_2$ the small and the medium ones.
 # Their means are weighted averages.
 
-
 # %%
-def five_part_score(y, small, q1, medium, q2, large, tau1, tau2):
-    above_first = ((tau2 - tau1) * medium + (1 - tau2) * large) / (1 - tau1)
-    below_second = (tau1 * small + (tau2 - tau1) * medium) / tau2
-    return tr.scores.triplet(y, small, q1, above_first, tau1) + tr.scores.triplet(
-        y, below_second, q2, large, tau2
-    )
-
-
+five_part_score = solution("11-two-cuts")
 check("11-two-cuts", five_part_score, strict=True)
 
 # %% [markdown]

@@ -8,19 +8,15 @@ import numpy as np
 
 import tailrisk as tr
 from tailrisk.teaching import check
+from tailrisk.teaching.solutions import solution
 
 # %% [markdown]
 # ## 1. The cost of a wrong score
 #
 # Here $m_i = x_i$ and $d_i = x_i$.
 
-
 # %%
-def variance_of_slope(x, b, p):
-    w = x ** (b - 2.0)
-    return np.sum(w**2 * x**2 * x**p) / np.sum(w * x**2) ** 2
-
-
+variance_of_slope = solution("12-variance")
 check("12-variance", variance_of_slope, strict=True)
 
 costs = {}
@@ -55,7 +51,7 @@ check("12-power", efficient_b, strict=True)
 # since that is above 1, and the mean may have anything. The upper part may not have 1.8.
 
 # %%
-form = "lower+mean"
+form = solution("12-form")
 check("12-form", form, strict=True)
 
 try:

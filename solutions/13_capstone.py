@@ -13,6 +13,7 @@ import numpy as np
 import tailrisk as tr
 from tailrisk import evaluation as ev
 from tailrisk.teaching import check, use_course_style
+from tailrisk.teaching.solutions import solution
 
 use_course_style()
 
@@ -22,12 +23,8 @@ use_course_style()
 # A policy exceeds an amount with probability $p$ times that of a claim exceeding it. So we need
 # $p\,(1 - u) = 1 - \tau$.
 
-
 # %%
-def level_among_claims(tau, p):
-    return max(0, 1 - (1 - tau) / p)
-
-
+level_among_claims = solution("13-zeros")
 check("13-zeros", level_among_claims, strict=True)
 
 # %% [markdown]
@@ -38,13 +35,7 @@ check("13-zeros", level_among_claims, strict=True)
 # ## 2. Spot the leak
 
 # %%
-leaks = {
-    "using the days from report to settlement as a covariate": True,
-    "splitting rows at random when a customer has a row for each year": True,
-    "using the customer's claims of earlier years as a covariate": False,
-    "trying forty settings and reporting the best test score": True,
-}
-
+leaks = solution("13-leaks")
 check("13-leaks", leaks, strict=True)
 
 # %% [markdown]

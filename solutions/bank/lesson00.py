@@ -4,29 +4,59 @@ import numpy as np
 
 from tailrisk.teaching.items import Exercise, Question
 
-EXERCISES = [
-    Exercise(
-        "00-exceedances",
-        first_edition=1,
-        right=lambda losses, limit: np.mean(losses > limit),
-        cases=[
-            {"losses": np.array([1.0, 2, 3, 4, 50]), "limit": 3.5},
-            {"losses": np.array([1.0, 2, 2, 9]), "limit": 2},
-        ],
-        slips={
-            "That is the number of exceedances. Divide by the number of losses.": lambda y, c: (
-                np.sum(y > c)
-            ),
-            "A loss equal to the limit does not exceed it: use `>`.": lambda y, c: np.mean(y >= c),
-            "That is the share that stays within the limit.": lambda y, c: np.mean(y <= c),
-            "Return a share between 0 and 1, not a percentage.": lambda y, c: 100 * np.mean(y > c),
-        },
-        hints=[
-            "`losses > limit` is an array of True and False.",
-            "True counts as 1 and False as 0. What is their mean?",
-        ],
-    )
-]
+# --- 00-exceedances ---
+
+
+def share_above(losses, limit):
+    return np.mean(losses > limit)
+
+
+def count_above(losses, limit):
+    return len(losses) * share_above(losses, limit)
+
+
+def share_from_the_limit_up(losses, limit):
+    return np.mean(losses >= limit)
+
+
+def share_within(losses, limit):
+    return 1 - share_above(losses, limit)
+
+
+def percentage_above(losses, limit):
+    return 100 * share_above(losses, limit)
+
+
+def random_losses_and_limit(rng):
+    return {"losses": rng.lognormal(size=rng.integers(5, 15)), "limit": rng.uniform(0.5, 2)}
+
+
+EXCEEDANCES = Exercise(
+    "00-exceedances",
+    right=share_above,
+    cases=[
+        {"losses": np.array([1.0, 2, 3, 4, 50]), "limit": 3.5},
+        {"losses": np.array([1.0, 2, 2, 9]), "limit": 2},
+    ],
+    random_case=random_losses_and_limit,
+    slips={
+        "That is the number of exceedances. Divide by the number of losses.": count_above,
+        "A loss equal to the limit does not exceed it: use `>`.": share_from_the_limit_up,
+        "That is the share that stays within the limit.": share_within,
+        "Return a share between 0 and 1, not a percentage.": percentage_above,
+    },
+    hints=[
+        "`losses > limit` is an array of True and False.",
+        "True counts as 1 and False as 0. What is their mean?",
+    ],
+    explanation=(
+        "True counts as 1 and False as 0, so the mean of the comparison is the share of exceedances. "
+        "A right 95% VaR leaves a share of about 5%."
+    ),
+    first_edition=1,
+)
+
+EXERCISES = [EXCEEDANCES]
 
 QUIZ = [
     Question(
@@ -37,5 +67,6 @@ QUIZ = [
             "About 380": "That is how many should cost 10 million or less.",
         },
         right="About 20",
+        first_edition=1,
     )
 ]

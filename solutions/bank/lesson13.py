@@ -2,48 +2,79 @@
 
 from tailrisk.teaching.items import Exercise, Question
 
-_SETTLEMENT, _SPLIT, _HISTORY, _TUNING = (
-    "using the days from report to settlement as a covariate",
-    "splitting rows at random when a customer has a row for each year",
-    "using the customer's claims of earlier years as a covariate",
-    "trying forty settings and reporting the best test score",
-)
-_LEAKS = {_SETTLEMENT: True, _SPLIT: True, _HISTORY: False, _TUNING: True}
+# --- 13-zeros ---
 
-EXERCISES = [
-    Exercise(
-        "13-zeros",
-        first_edition=1,
-        right=lambda tau, p: max(0, 1 - (1 - tau) / p),
-        cases=[{"tau": 0.99, "p": 0.05}, {"tau": 0.9, "p": 0.5}, {"tau": 0.9, "p": 0.05}],
-        slips={
-            "When claims are rarer than 1 − τ, the VaR is zero: return 0.": lambda tau, p: (
-                1 - (1 - tau) / p
-            ),
-            "That is the share of the claims beyond the VaR. The level is 1 minus that.": lambda tau, p: (
-                (1 - tau) / p
-            ),
-        },
-        hints=[
-            "A share 1 − τ of all policies lies beyond the VaR, and all of those have a claim.",
-            "What share of the policies with a claim is that?",
-        ],
+
+def level_among_claims(tau, p):
+    return max(0, 1 - (1 - tau) / p)
+
+
+def negative_level(tau, p):
+    return 1 - share_beyond(tau, p)
+
+
+def share_beyond(tau, p):
+    return (1 - tau) / p
+
+
+def p_taken_for_no_claim(tau, p):
+    return level_among_claims(tau, 1 - p)
+
+
+def divided_by_the_share_without_a_claim(tau, p):
+    return level_among_claims(tau, p) * p / (1 - p)
+
+
+def random_portfolio(rng):
+    return {"tau": rng.uniform(0.9, 0.999), "p": rng.uniform(0.02, 0.3)}
+
+
+ZEROS = Exercise(
+    "13-zeros",
+    right=level_among_claims,
+    cases=[{"tau": 0.99, "p": 0.05}, {"tau": 0.9, "p": 0.5}, {"tau": 0.9, "p": 0.05}],
+    random_case=random_portfolio,
+    slips={
+        "When claims are rarer than 1 − τ, the VaR is zero: return 0.": negative_level,
+        "That is the share of the claims beyond the VaR. The level is 1 minus that.": share_beyond,
+        "p is the probability of a claim. It is 1 − p that have none.": p_taken_for_no_claim,
+        "Divide by the share of policies with a claim, which is p, not 1 − p.": divided_by_the_share_without_a_claim,
+    },
+    hints=[
+        "A share 1 − τ of all policies lies beyond the VaR, and all of those have a claim.",
+        "What share of the policies with a claim is that?",
+    ],
+    explanation=(
+        "A policy exceeds an amount with p times the probability that a claim does. "
+        "So the level u among the claims solves p (1 − u) = 1 − τ."
     ),
-    Exercise(
-        "13-leaks",
-        first_edition=1,
-        right=_LEAKS,
-        slips={
-            "When do you learn how long a settlement took?": _LEAKS | {_SETTLEMENT: False},
-            "A random split trains on a customer's future.": _LEAKS | {_SPLIT: False},
-            "Earlier claims are known when you set the price.": _LEAKS | {_HISTORY: True},
-            "The best of forty test scores is partly luck.": _LEAKS | {_TUNING: False},
-        },
-        hints=[
-            "For each step, ask whether you could repeat it on the day that you must quote a price."
-        ],
+    first_edition=1,
+)
+
+
+# --- 13-leaks ---
+
+
+LEAKS = Exercise(
+    "13-leaks",
+    right={
+        "using the days from report to settlement as a covariate": True,
+        "splitting rows at random when a customer has a row for each year": True,
+        "using the customer's claims of earlier years as a covariate": False,
+        "trying forty settings and reporting the best test score": True,
+    },
+    slips={},
+    hints=[
+        "For each step, ask whether you could repeat it on the day that you must quote a price."
+    ],
+    explanation=(
+        "Only earlier claims are known on the day of the quote. "
+        "The settlement time comes later, a random split trains on a customer's future, and the best of forty test scores is partly luck."
     ),
-]
+    first_edition=1,
+)
+
+EXERCISES = [ZEROS, LEAKS]
 
 QUIZ = [
     Question(
@@ -54,6 +85,7 @@ QUIZ = [
             "Neither: the test is inconclusive": "Somebody has to set the reserve. The test says that either would do.",
         },
         right="The line, and a second look when there are more data",
+        first_edition=1,
     ),
     Question(
         "You have 3,000 claims, and the regulator wants the 99.9% VaR for each of ten regions. What do you do?",
@@ -63,5 +95,6 @@ QUIZ = [
             "Say that it needs an assumption about the tail": "Estimate a lower level well, extrapolate with a stated law such as the Pareto, and show how much that choice matters.",
         },
         right="Say that it needs an assumption about the tail",
+        first_edition=1,
     ),
 ]

@@ -38,9 +38,8 @@ class Notebook(IPyNbFile):
 
 
 def hidden_cells(source, notebook):
-    prose = " ".join(
-        " ".join(c.source.split()) for c in notebook.cells if c.cell_type == "markdown"
-    )
+    markdown = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    prose = " ".join(markdown.split())
     place = source.relative_to(ROOT / "course" if ROOT / "course" in source.parents else ROOT)
     claims = CLAIMS / place
     return [

@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -7,12 +8,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import approx_fprime, linprog
 from scipy.special import expit
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 import tailrisk as tr
 from tailrisk import CAViaR
 from tailrisk import evaluation as ev
 from tailrisk._progress import parallel_map
-from tailrisk.caviar.recursions import smoothed
+from tailrisk.caviar.auto import _viterbi
+from tailrisk.caviar.descent import smoothed_derivatives, smoothed_value
 
 RETURNS = tr.datasets.load_sp500()
 Y, LEVELS = RETURNS["2008"], [0.1, 0.4, 0.45, 0.55, 0.9]
@@ -44,18 +47,46 @@ def test_the_compiled_recursion_and_objective_against_plain_loops(spec):
     model = CAViaR(LEVELS, spec, penalty=2, margin=0.3).fix(coefs, y)
     assert_allclose(model.quantiles_, q, atol=1e-12)
     expected = tr.scores.pinball(y, q, LEVELS).mean() + 2 * np.maximum(0.3 - np.diff(q), 0).mean()
-    assert_allclose([model.objective_, model._problem.value(model._coef)], expected)
+    problem = model._set_up(y, None)
+    assert_allclose([model.objective_, problem.value(model._coef)], expected)
+    population = np.array([model._coef, model._coef / 2] * 40)  # more than one batch
+    assert_allclose(problem.values(population), [expected, problem.value(model._coef / 2)] * 40)
 
 
 @specs
 def test_the_gradient_numerically(spec):
     model = CAViaR(LEVELS, spec, penalty=2, margin=0.3).fix([RULES[spec][0]] * 5, Y)
-    coef, data, free = model._coef, model._problem.data, len(model.coef_.columns)
+    coef, problem = model._coef, model._set_up(Y, None)
     numeric = approx_fprime(
-        coef.ravel(), lambda c: smoothed(c.reshape(coef.shape), 0.1, False, *data)[0]
+        coef.ravel(), lambda c: smoothed_value(problem, c.reshape(coef.shape), 2.0, 0.1)
     )
-    exact = smoothed(coef, 0.1, True, *data)[1]
-    assert_allclose(exact.reshape(5, -1)[:, :free], numeric.reshape(5, -1)[:, :free], atol=1e-5)
+    exact = smoothed_derivatives(problem, coef, 2.0, 0.1)[1]
+    assert_allclose(exact.ravel(), numeric, atol=1e-5)
+
+
+def test_the_viterbi_pass_finds_the_cheapest_of_all_chains():
+    rng = np.random.default_rng(0)
+    losses, links = rng.uniform(size=(4, 5)), rng.uniform(size=(3, 5, 5))
+
+    def cost(chain):
+        return losses[range(4), chain].sum() + links[range(3), chain[:-1], chain[1:]].sum()
+
+    assert tuple(_viterbi(losses, links)) == min(product(range(5), repeat=4), key=cost)
+
+
+@pytest.mark.parametrize("tau", [0.1, [0.1, 0.5]])
+def test_score_is_minus_the_pinball_loss_of_the_forecasts(tau):
+    # With these coefficients the forecasts for 1, -3, 0 are -1, -2, -4.
+    model = CAViaR(tau, "symmetric_absolute").fix([[-1, -1, 0]] * np.size(tau), [5, 0])
+    at_each_level = {0.1: (0.2 + 0.9 + 0.4) / 3, 0.5: (1 + 0.5 + 2) / 3}
+    expected = np.mean([at_each_level[level] for level in np.ravel(tau)])
+    assert model.score([1, -3, 0]) == pytest.approx(-expected)
+
+
+def test_a_grid_search_over_time_prefers_a_quantile_that_remembers():
+    grid = {"lagged_quantile": [False, True]}
+    search = GridSearchCV(CAViaR(0.1), grid, cv=TimeSeriesSplit(2), error_score="raise")
+    assert search.fit(RETURNS["2000":"2009"]).best_params_ == {"lagged_quantile": True}
 
 
 @specs

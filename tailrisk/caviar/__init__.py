@@ -1,4 +1,8 @@
-"""CAViaR: quantiles that move through time."""
+"""CAViaR: quantiles that move through time.
+
+Read `model` for the class, `recursions` for how a quantile moves, `specs` for what moves it, and
+`objective` for what a fit minimises. `studies` and `simulation` repeat fits. The rest is machinery.
+"""
 
 from tailrisk.caviar.model import CAViaR
 from tailrisk.caviar.simulation import monte_carlo, simulate_dqar

@@ -1,145 +1,211 @@
-"""The solver that uses the problem's structure. It draws no random numbers.
+"""Machinery: the solver that uses the problem's structure. It draws no random numbers.
 
-1. For each level, list candidates across the whole range of the persistence.
+1. For each level, list candidates across the whole range of the persistence (see `profile`).
 2. Refine the best of them. Without a penalty the levels are separate, and that is the answer.
 3. With a penalty, combine candidates that suit their neighbours, and descend from each combination
-   on an objective that is blurred less and less.
+   on an objective that is blurred less and less (see `descent`).
 """
 
-from dataclasses import replace
-
 import numpy as np
-from scipy.linalg.lapack import dpbsv
+from numpy.typing import NDArray
 
 from tailrisk._checks import Floats
 from tailrisk._compiled import compiled
 from tailrisk._progress import progress
+from tailrisk.caviar.descent import descend
 from tailrisk.caviar.problem import Problem
 from tailrisk.caviar.profile import profile
-from tailrisk.caviar.recursions import ADAPTIVE, GARCH, LINEAR, smoothed
+from tailrisk.caviar.specs import Adaptive, IndirectGarch, Linear
 
+# The candidates of one level, for data of size 1.
+GRID_POINTS = 61
+ADAPTIVE_STEPS = np.linspace(0, 2, 401) ** 2
+NEWS_SHARES = np.linspace(0.05, 0.95, 7)  # how much of the squared quantile is due to the news
+
+# Refining them.
+DIPS_REFINED = 4
+ZOOMS = 7
+ZOOM_POINTS = 9  # each zoom narrows the range to a quarter
+
+# Combining the levels.
+DIPS_SHARED = 3
+GRID_PLACES = (0.5, 0.7, 0.8, 0.9)  # persistences of about 0, 0.6, 0.8 and 0.95
+CROSSING_WEIGHTS = (0.03, 0.1, 0.3, 1.0, 3.0)  # several, as the descent removes part of a crossing
+CROSSING_DAYS = 500  # at most so many days measure how two candidates cross
+
+# Descending.
 BLURS = 0.1 / 3.0 ** np.arange(15)
-ROUGH = 5  # the first blurs are enough to tell which start is worth finishing
+ROUGH_BLURS = BLURS[:5]  # enough to tell which start is worth finishing
+GENTLE_BLURS = BLURS[2:5]
+FINE_BLURS = BLURS[5:]
+FINALISTS = 2
 
 
 def solve_auto(problem: Problem) -> Floats:
     """Return the coefficients, a row for each level."""
-    singles = [problem.level(j) for j in range(len(problem.levels))]
-    candidates = np.array([_candidates(single) for single in progress(singles, "levels")])
-    losses = np.array([s.values(c[:, None]) for s, c in zip(singles, candidates, strict=True)])
-    free = np.array([_refine(*level) for level in zip(singles, candidates, losses, strict=True)])
-    if not problem.penalty or (np.diff(problem.paths(free), axis=0)[:, 1:] >= problem.margin).all():
-        return free
+    candidates = []  # (levels, candidates, coefficients)
+    losses = []  # (levels, candidates)
+    best = []  # (levels, coefficients)
+    for j in progress(range(len(problem.levels)), "levels"):
+        single = problem.level(j)
+        candidates.append(_candidates(single))
+        losses.append(_losses(single, candidates[j]))
+        best.append(_refine(single, candidates[j], losses[j]))
+    separate = np.array(best)
+    if problem.penalty == 0 or _keeps_margin(problem, separate):
+        return separate
 
-    rows = np.arange(len(singles))
-    starts = [free] + [
-        candidates[rows, pick] for pick in _combinations(problem, candidates, losses)
-    ]
-    rough = [descend(problem, start, BLURS[:ROUGH]) for start in progress(starts, "starts")]
-    rough += [descend(problem, free, BLURS[2:ROUGH])]  # a small penalty should not move it far
-    finalists = sorted(rough, key=problem.value)[:2]
-    return min(
-        [free, *(descend(problem, coef, BLURS[ROUGH:]) for coef in finalists)], key=problem.value
-    )
+    starts = [separate, *_combinations(problem, np.array(candidates), np.array(losses))]
+    rough = [descend(problem, start, ROUGH_BLURS) for start in progress(starts, "starts")]
+    # A small penalty should not move the separate fits far, as a large blur would.
+    rough.append(descend(problem, separate, GENTLE_BLURS))
+    finalists = sorted(rough, key=problem.value)[:FINALISTS]
+    finished = [descend(problem, coef, FINE_BLURS) for coef in finalists]
+    return min([separate, *finished], key=problem.value)
 
 
-def descend(problem: Problem, coef: Floats, blurs: Floats, tolerance: float = 1e-4) -> Floats:
-    """Damped Newton steps (Levenberg and Marquardt) on the objective, for each blur in turn."""
-    damping = 1e-3
-    for blur in blurs:
-        # A blurred penalty pushes the paths apart, so a heavy one comes in only as the blur goes.
-        data = replace(problem, penalty=min(problem.penalty, max(2.0, 0.001 / blur))).data
-        for _ in range(40):
-            value, gradient, band = smoothed(coef, blur, True, *data)
-            slope = gradient.reshape(coef.shape)
-            held = ((coef <= problem.low) & (slope >= 0)) | ((coef >= problem.high) & (slope <= 0))
-            gradient[held.ravel()], diagonal = 0, band[0] + 1e30 * held.ravel()
-            for _ in range(12):
-                band[0] = diagonal * (1 + damping) + 0.01 * damping
-                step = dpbsv(band, gradient, lower=1)[1]
-                trial = (coef - step.reshape(coef.shape)).clip(problem.low, problem.high)
-                gain = value - smoothed(trial, blur, False, *data)[0]
-                if gain > 0:
-                    coef, damping = trial, max(damping / 5, 1e-9)
-                    break
-                damping = min(5 * damping, 1e4)
-            if not gain > tolerance * blur:
-                break
-    return coef
+def _keeps_margin(problem: Problem, coef: Floats) -> bool:
+    """Whether the penalty has nothing to act on. It cannot move day 0."""
+    gaps = np.diff(problem.paths(coef), axis=0)
+    return bool((gaps[:, 1:] >= problem.margin).all())
+
+
+def _losses(single: Problem, candidates: Floats) -> Floats:
+    """The objective of a one-level problem at each row of `candidates`."""
+    return single.values(candidates[:, np.newaxis, :])
+
+
+def _best(single: Problem, candidates: Floats) -> Floats:
+    return candidates[_losses(single, candidates).argmin()]
 
 
 def _candidates(single: Problem) -> Floats:
-    """Coefficients for one level, in order along a grid."""
-    tau, start, (low, high) = single.levels[0], single.starts[0], (single.low[-1], single.high[-1])
-    if single.kind == ADAPTIVE:
-        return np.c_[np.linspace(0, 2, 401) ** 2, np.full(401, low)]
-    # Memory grows like 1 / (1 - theta), so the grid is finer near the ends.
-    thetas = np.unique(np.sin(np.linspace(np.arcsin(low), np.arcsin(high), 61)).clip(low, high))
-    if single.kind == LINEAR:
-        return profile(thetas, single.inputs, single.y, tau, start)
-    assert single.kind == GARCH
-    size, shares = np.quantile(single.y, tau) ** 2, np.linspace(0.05, 0.95, 7)
-    mixes = size * np.c_[1 - shares, shares / single.inputs[:, 1].mean()]
-    options = [np.c_[(1 - theta) * mixes, np.full(7, theta)] for theta in thetas]
-    return np.array([option[single.values(option[:, None]).argmin()] for option in options])
+    """Coefficients for one level, a row for each point of a grid."""
+    if isinstance(single.spec, Adaptive):
+        return ADAPTIVE_STEPS[:, np.newaxis]
+    thetas = _persistence_grid(single)
+    if isinstance(single.spec, IndirectGarch):
+        return _garch_candidates(single, thetas)
+    return _profile(single, thetas)
+
+
+def _persistence_grid(single: Problem) -> Floats:
+    """Memory grows like 1 / (1 - theta), so the grid is finer near -1 and 1."""
+    low, high = single.bounds
+    lowest = low[0, -1]
+    highest = high[0, -1]
+    angles = np.linspace(np.arcsin(lowest), np.arcsin(highest), GRID_POINTS)
+    return np.unique(np.sin(angles).clip(lowest, highest))
+
+
+def _profile(single: Problem, thetas: Floats) -> Floats:
+    return profile(thetas, single.inputs, single.y, single.levels[0], single.starts[0])
+
+
+def _garch_candidates(single: Problem, thetas: Floats) -> Floats:
+    """For each theta, the best of a few paths whose long-run level is the sample quantile."""
+    long_run = np.quantile(single.y, single.levels[0]) ** 2
+    mean_square = single.inputs[:, 1].mean()
+    mixes = long_run * np.column_stack([1 - NEWS_SHARES, NEWS_SHARES / mean_square])
+    options = np.empty((len(thetas), len(mixes), 3))  # intercept, square, persistence
+    for m, theta in enumerate(thetas):
+        options[m, :, :2] = (1 - theta) * mixes
+        options[m, :, 2] = theta
+    losses = _losses(single, options.reshape(-1, 3)).reshape(len(thetas), len(mixes))
+    return options[np.arange(len(thetas)), losses.argmin(axis=1)]
 
 
 def _refine(single: Problem, candidates: Floats, losses: Floats) -> Floats:
     """Search around the lowest dips of one level's candidates."""
+    if len(candidates) == 1:  # the persistence is fixed
+        return candidates[0]
     found = [candidates[losses.argmin()]]
-    for dip in _dips(losses)[:4] if len(losses) > 1 else []:
-        if single.kind == GARCH:
-            found.append(descend(single, candidates[[dip]], BLURS, tolerance=1e-8)[0])
-            continue
-        near = candidates[max(dip - 1, 0) : dip + 2]
-        for _ in range(7):  # zoom in, to a quarter of the width each time
-            near = np.linspace(near[0], near[-1], 9)
-            if single.kind == LINEAR:
-                near = profile(
-                    near[:, -1].copy(), single.inputs, single.y, single.levels[0], single.starts[0]
-                )
-            best = single.values(near[:, None]).argmin()
-            found.append(near[best])
-            near = near[max(best - 1, 0) : best + 2]
-    return found[single.values(np.array(found)[:, None]).argmin()]
+    for dip in _dips(losses)[:DIPS_REFINED]:
+        if isinstance(single.spec, IndirectGarch):
+            start = candidates[dip : dip + 1]
+            found.append(descend(single, start, BLURS, tolerance=1e-8)[0])
+        else:
+            found.extend(_zoom(single, _around(candidates, dip)))
+    return _best(single, np.array(found))
 
 
-def _dips(losses: Floats) -> Floats:
+def _zoom(single: Problem, near: Floats) -> list[Floats]:
+    """Lay ever finer grids between the ends of `near`, and return the best point of each."""
+    found = []
+    for _ in range(ZOOMS):
+        near = np.linspace(near[0], near[-1], ZOOM_POINTS)
+        if isinstance(single.spec, Linear):
+            thetas = near[:, -1].copy()
+            near = _profile(single, thetas)
+        best = int(_losses(single, near).argmin())
+        found.append(near[best])
+        near = _around(near, best)
+    return found
+
+
+def _around(grid: Floats, position: int) -> Floats:
+    """A row of the grid with its neighbours."""
+    return grid[max(position - 1, 0) : position + 2]
+
+
+def _dips(losses: Floats) -> NDArray[np.intp]:
     """The positions of the local minima, lowest first."""
-    padded = np.r_[np.inf, losses, np.inf]
-    dips = np.flatnonzero((losses <= padded[:-2]) & (losses < padded[2:]))
+    padded = np.concatenate([[np.inf], losses, [np.inf]])
+    before = padded[:-2]
+    after = padded[2:]
+    dips = np.flatnonzero((losses <= before) & (losses < after))
     return dips[np.argsort(losses[dips])]
 
 
 def _combinations(problem: Problem, candidates: Floats, losses: Floats) -> list[Floats]:
-    """Ways to pick a candidate for each level: the same for all, or the cheapest chain."""
-    count, options = losses.shape
-    picks = [np.full(count, dip) for dip in _dips(losses.sum(axis=0))[:3]]
-    picks += [np.full(count, int(share * options)) for share in (0.5, 0.7, 0.8, 0.9)]
-    # Crossings between any two candidates of neighbouring levels, on at most 500 days.
-    days = slice(None, None, 1 + len(problem.y) // 500)
-    paths = np.array([problem.paths(candidates[:, m])[:, days].copy() for m in range(options)])
-    overlaps = [_overlaps(paths[:, j].copy(), paths[:, j + 1].copy()) for j in range(count - 1)]
-    for weight in (0.03, 0.1, 0.3, 1.0, 3.0):  # descending will remove part of each crossing
-        cost = losses[0]
-        parents: list[Floats] = []
-        for loss, overlap in zip(losses[1:], overlaps, strict=True):
-            through = cost[:, None] + weight * overlap
-            cost, parents = loss + through.min(axis=0), [through.argmin(axis=0), *parents]
-        chain = [cost.argmin()]
-        for parent in parents:
-            chain.append(parent[chain[-1]])
-        picks.append(np.array(chain[::-1]))
-    return list(np.unique(picks, axis=0))
+    """Starts that take a candidate for each level: the same for all, or the cheapest chain."""
+    levels, grid_points = losses.shape
+    shared = list(_dips(losses.sum(axis=0))[:DIPS_SHARED])
+    shared += [int(place * grid_points) for place in GRID_PLACES]
+    picks = [np.full(levels, position) for position in shared]
+    crossings = _crossings(problem, candidates)
+    picks += [_viterbi(losses, weight * crossings) for weight in CROSSING_WEIGHTS]
+    each_level = np.arange(levels)
+    return [candidates[each_level, pick] for pick in np.unique(picks, axis=0)]
+
+
+def _crossings(problem: Problem, candidates: Floats) -> Floats:
+    """Entry (j, a, b) is how far candidate a of level j lies above candidate b of level j + 1."""
+    stride = 1 + len(problem.y) // CROSSING_DAYS
+    paths = []  # (levels, candidates, days)
+    for j, rows in enumerate(candidates):
+        q = problem.level(j).population_paths(rows[:, np.newaxis, :])
+        paths.append(q[:, 0, ::stride].copy())
+    return np.array([_mean_excess(paths[j], paths[j + 1]) for j in range(len(paths) - 1)])
 
 
 @compiled
-def _overlaps(lower: Floats, upper: Floats) -> Floats:
+def _mean_excess(lower: Floats, upper: Floats) -> Floats:
+    """The mean of max(0, lower - upper), for each row of `lower` with each row of `upper`."""
+    days = lower.shape[1]
     result = np.zeros((len(lower), len(upper)))
     for a in range(len(lower)):
         for b in range(len(upper)):
             total = 0.0
-            for t in range(lower.shape[1]):
+            for t in range(days):
                 total += max(0.0, lower[a, t] - upper[b, t])
-            result[a, b] = total / lower.shape[1]
+            result[a, b] = total / days
     return result
+
+
+def _viterbi(losses: Floats, link_costs: Floats) -> NDArray[np.intp]:
+    """The cheapest chain of one candidate for each level, by dynamic programming.
+
+    A chain pays losses[j, a] for taking candidate a at level j, and link_costs[j, a, b] for going
+    on from it to candidate b.
+    """
+    cost = losses[0]  # of the cheapest chain so far that ends in each candidate
+    predecessors = []
+    for loss, link_cost in zip(losses[1:], link_costs, strict=True):
+        through = cost[:, np.newaxis] + link_cost  # (from, to)
+        predecessors.append(through.argmin(axis=0))
+        cost = loss + through.min(axis=0)
+    chain = [cost.argmin()]
+    for predecessor in reversed(predecessors):
+        chain.insert(0, predecessor[chain[0]])
+    return np.array(chain)

@@ -1,39 +1,32 @@
 """The CAViaR model."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import (
-    Floats,
-    as_floats,
-    as_levels,
-    as_vector,
-    check_choice,
-    check_count,
-    warn_if_thin,
-)
+from tailrisk._checks import Floats, as_floats, as_levels, as_vector, warn_if_thin
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
+from tailrisk._migrations import Model
 from tailrisk.caviar.auto import solve_auto
+from tailrisk.caviar.objective import penalised_loss
 from tailrisk.caviar.problem import Problem
-from tailrisk.caviar.recursions import ADAPTIVE, GARCH, LINEAR
-from tailrisk.caviar.searches import solve_cma, solve_nelder_mead
-from tailrisk.caviar.series import as_columns, as_series, dates_of
-from tailrisk.caviar.specs import SPECS, build_inputs
+from tailrisk.caviar.searches import first_guess, solve_cma, solve_nelder_mead
+from tailrisk.caviar.series import as_columns, as_one_day, as_series, dates_of, labelled_like
+from tailrisk.caviar.settings import build_spec, check_settings
+from tailrisk.caviar.specs import MAX_PERSISTENCE, SPECS, IndirectGarch, Linear
 from tailrisk.measures import value_at_risk
 from tailrisk.scores import pinball
 
-MAX_PERSISTENCE = 0.999
+START_DAYS = 300  # Engle and Manganelli start from the sample quantile of so many first values
 
 
 @dataclass(repr=False, eq=False)
-class CAViaR(BaseEstimator):
+class CAViaR(Model):
     """Quantiles of a time series that follow their own past, at one level or at several jointly.
 
     With q and y on the right taken at t - 1, the `spec` gives q at t as
@@ -44,24 +37,65 @@ class CAViaR(BaseEstimator):
         "indirect_garch"      ±sqrt(intercept + square y^2 + persistence q^2), minus below 0.5
         "adaptive"            q + step (tau - 1 / (1 + exp(sharpness (y - q))))
 
-    The first three also take exogenous series X, whose row t must be known before y[t]. The fit
-    minimises the mean pinball loss plus `penalty` times the mean of max(0, margin - gap), where
-    gap is each quantile's distance above the one below and `margin` is in the unit of y.
+    In code, the first three are `tailrisk.caviar.recursions.linear_recursion`. The other two are
+    `indirect_garch_recursion` and `adaptive_recursion`, beside it.
 
-    The first row, or the first `lags`, is `initial_quantile`: by default the sample quantile of the
-    first 300 values. The persistence lies between `min_persistence` and 0.999.
-    `lagged_quantile=False` makes it 0, which leaves a quantile regression, and `noncrossing=True`
-    then gives the constrained one. The default `sharpness` is 10 for returns in percent, and
-    follows the unit of y in powers of ten.
+    The fit minimises Szendrei's equation 10, `tailrisk.caviar.objective.penalised_loss`:
 
-    The `solver` "auto" uses the problem's structure. "cma" and "nelder-mead" are the paper's
-    searches; only they use `random_state`, `max_iter` and `start`, which is "zero" (the default for
-    "cma"), "qr" (for "nelder-mead") or "noncrossing". No solver can certify a global minimum.
+        mean pinball loss + penalty * mean of max(0, margin - gap)
 
-    After `fit`: `coef_`, a DataFrame with a row for each level; `quantiles_`, a row for each y, with
-    its index if it has one; and `objective_`.
-    Sources: Szendrei (2025), equation 10 and footnote 9; Engle and Manganelli (2004), through it.
+    where gap is each quantile's distance above the one below.
 
+    Parameters
+    ----------
+    tau : float or sequence of float, default=0.05
+        The level, or increasing levels.
+    spec : str, default="asymmetric_slope"
+        One of the five recursions above. The first three also take exogenous series X.
+    penalty : float, default=0.0
+        The weight λ of crossing. At 0 each level is fitted alone.
+    margin : float, default=0.0
+        Neighbouring quantiles are penalised for coming closer than this, in the unit of y.
+    solver : {"auto", "cma", "nelder-mead"}, default="auto"
+        "auto" uses the problem's structure. The others are the paper's searches. No solver can
+        certify a global minimum.
+    random_state : int, numpy.random.Generator or None, default=None
+        Seeds the two searches. "auto" draws no random numbers.
+    lags : int, default=1
+        How many past values of y the "linear" spec uses.
+    lagged_quantile : bool, default=True
+        False holds the persistence at 0, which leaves a quantile regression.
+    min_persistence : float, default=-0.999
+        The lowest persistence allowed. The highest is 0.999.
+    noncrossing : bool, default=False
+        Fit the constrained quantile regression. It needs `lagged_quantile=False`.
+    initial_quantile : float, sequence of float or None, default=None
+        The quantiles of the first day, or of the first `lags` days. None takes the sample
+        quantiles of the first 300 values.
+    sharpness : float or None, default=None
+        How abruptly the "adaptive" spec tells a hit from a miss. None is 10 for returns in
+        percent, and follows the unit of y in powers of ten.
+    start : {"zero", "qr", "noncrossing"} or None, default=None
+        Where a search sets out: at zero, or at the free or the constrained quantile regression.
+        None is "zero" for "cma", and "qr" for "nelder-mead".
+    max_iter : int, default=2000
+        The most generations of "cma", or iterations in one run of "nelder-mead".
+
+    Attributes
+    ----------
+    coef_ : DataFrame
+        The coefficients, with a row for each level.
+    quantiles_ : ndarray, Series or DataFrame
+        The fitted quantiles, with a row for each y, and its index if it has one.
+    objective_ : float
+        Equation 10 at the fitted quantiles.
+
+    References
+    ----------
+    Szendrei (2025), equations 3, 10 and 15, and footnote 9; Engle and Manganelli (2004), through it.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import load_sp500
     >>> returns = load_sp500()
     >>> model = CAViaR(0.05).fit(returns[:"2007"])
@@ -90,196 +124,255 @@ class CAViaR(BaseEstimator):
     max_iter: int = 2000
 
     def fit(self, y: ArrayLike, X: Any = None) -> Self:
-        """Fit to the series `y`, oldest value first, and exogenous series `X`."""
+        """Find the coefficients that minimise the objective on a series.
+
+        Parameters
+        ----------
+        y : array-like of shape (days,)
+            The series, oldest value first.
+        X : array-like or DataFrame of shape (days, series), default=None
+            Exogenous series. Row t must be known before y[t].
+
+        Returns
+        -------
+        CAViaR
+            The fitted model.
+        """
         problem = self._set_up(y, X)
-        if len(problem.y) <= 2 * len(self._terms):
-            raise ValueError(
-                f"y has {len(self._y)} values, too few for {len(self._terms)} coefficients."
-            )
-        for tau in problem.levels:
-            warn_if_thin(len(problem.y) * min(tau, 1 - tau), tau, minimum=2)
-            if (
-                problem.kind == GARCH
-                and abs((problem.y < 0).mean() - (tau >= 0.5)) < min(tau, 1 - tau) / 2
-            ):
-                raise ValueError(
-                    f"'indirect_garch' takes y to be centred on zero, but its {tau:g} quantile has "
-                    "the wrong sign for that. Subtract the median, or use another spec."
-                )
-        if problem.kind == LINEAR:
-            Design(problem.inputs[1:, 1:], intercept=True).warn_if_collinear(self._terms)
+        self._check_data(problem)
         scaled, back = problem.scaled()
-        if self.noncrossing:
-            coef = scaled.regression(noncrossing=True)
-        elif self.solver == "auto":
-            coef = solve_auto(scaled)
-        else:
-            search = solve_cma if self.solver == "cma" else solve_nelder_mead
-            coef = search(
-                scaled, self._start(scaled), np.random.default_rng(self.random_state), self.max_iter
-            )
-        return self._finish(problem, coef @ back, y)
+        coef = self._solve(scaled) @ back
+        self._store(problem, coef, y)
+        return self
 
     def fix(self, coef: ArrayLike, y: ArrayLike, X: Any = None) -> Self:
-        """Like `fit`, but with the given coefficients, laid out like `coef_`.
+        """Like `fit`, but with given coefficients.
 
-        >>> CAViaR(0.05, "symmetric_absolute", initial_quantile=-1).fix([0, -1, 0.5], [2, 0, 0]).quantiles_
+        Parameters
+        ----------
+        coef : array-like or DataFrame of shape (levels, terms)
+            The coefficients, laid out like `coef_`.
+        y : array-like of shape (days,)
+            The series, oldest value first.
+        X : array-like or DataFrame of shape (days, series), default=None
+            Exogenous series. Row t must be known before y[t].
+
+        Returns
+        -------
+        CAViaR
+            The model, ready to forecast.
+
+        Examples
+        --------
+        >>> model = CAViaR(0.05, "symmetric_absolute", initial_quantile=-1)
+        >>> model.fix([0, -1, 0.5], [2, 0, 0]).quantiles_
         array([-1.  , -2.5 , -1.25])
         """
         problem = self._set_up(y, X)
-        if isinstance(coef, pd.DataFrame) and set(coef.columns) == set(self._terms):
-            coef = coef[self._terms]
-        values = np.atleast_2d(as_floats(coef, "coef"))
-        if values.shape != (len(problem.levels), len(self._terms)):
-            raise ValueError(f"coef must have a row for each level and the columns {self._terms}.")
-        full = np.tile(problem.low, (len(values), 1))
-        full[:, : len(self._terms)] = values
-        if problem.kind == GARCH and (values < 0).any():
-            raise ValueError(
-                "coef must not be negative for 'indirect_garch': it goes under a root."
-            )
-        return self._finish(problem, full, y)
+        self._store(problem, _as_coefficients(coef, problem), y)
+        return self
 
     def forecast(self, y_new: ArrayLike, X_new: Any = None) -> Any:
         """One-step forecasts for the values that follow the training series, without refitting.
 
-        Row t uses `y_new` up to row t - 1 and `X_new` at row t.
+        Parameters
+        ----------
+        y_new : array-like of shape (days,)
+            The values that come directly after the training series.
+        X_new : array-like or DataFrame of shape (days, series), default=None
+            The exogenous series of those days, if the model was fitted with some.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            The quantiles, laid out like `quantiles_`. Row t uses `y_new` up to row t - 1, and
+            `X_new` at row t.
         """
         check_is_fitted(self)
-        y = as_series(y_new, "y_new", X_new)
+        values = as_series(y_new, "y_new", X_new)
         dates = dates_of(y_new)
         if self._last_date is not None and dates is not None and dates[0] <= self._last_date:
             raise ValueError(
                 f"y_new must follow the training series, which ends on {self._last_date}."
             )
-        exogenous, keep = self._exogenous(X_new, len(y), "X_new"), max(self.lags, 1)
-        padded = np.r_[np.zeros((keep, exogenous.shape[1])), exogenous]
-        inputs = build_inputs(self.spec, self.lags, np.r_[self._y[-keep:], y], padded)[0]
-        q = replace(self._problem, inputs=inputs, starts=self._q[-1].copy()).paths(self._coef)
-        return self._like(q.T[1:], y_new)
+        exogenous = self._exogenous(X_new, len(values), "X_new")
+
+        # The last training days are the warm-up, and the last fitted quantiles are the start.
+        warm_up = self._spec.warm_up
+        values = np.concatenate([self._y[-warm_up:], values])
+        unread_rows = np.zeros((warm_up, exogenous.shape[1]))
+        inputs = self._spec.inputs(values, np.vstack([unread_rows, exogenous]))
+        q = self._spec.paths(self._coef, inputs, self._levels, self._q[-1].copy())
+        return self._labelled(q.T[1:], y_new)
 
     def forecast_next(self, X_next: Any = None) -> Any:
-        """The quantiles for the day after the training series: a number, or one for each level."""
-        if isinstance(X_next, pd.Series) and self._covariates and len(self._covariates.names) > 1:
-            X_next = X_next.to_frame().T.infer_objects()
-        elif X_next is not None and np.ndim(X_next) < 2:
-            X_next = np.reshape(X_next, (1, -1))
+        """The quantiles for the day after the training series.
+
+        Parameters
+        ----------
+        X_next : float, array-like, Series or DataFrame, default=None
+            That day's exogenous values, if the model was fitted with some.
+
+        Returns
+        -------
+        float or ndarray of shape (levels,)
+            A number if `tau` is one, or else a quantile for each level.
+        """
+        check_is_fitted(self)
+        if X_next is not None and self._covariates is not None:
+            X_next = as_one_day(X_next, len(self._covariates.names))
         return self.forecast([0.0], X_next)[0]  # that day's own value is not used
 
+    def score(self, y_new: ArrayLike, X_new: Any = None) -> float:
+        """Minus the mean pinball loss of the one-step forecasts, so that higher is better.
+
+        scikit-learn's searches use it, with `cv=TimeSeriesSplit()`.
+
+        Parameters
+        ----------
+        y_new : array-like of shape (days,)
+            The values that come directly after the training series.
+        X_new : array-like or DataFrame of shape (days, series), default=None
+            The exogenous series of those days, if the model was fitted with some.
+
+        Returns
+        -------
+        float
+            Minus the mean over the days and the levels. The crossing penalty is not part of it.
+        """
+        forecasts = self.forecast(y_new, X_new)
+        outcomes = as_vector(y_new, "y_new")
+        q = np.asarray(forecasts).reshape(len(outcomes), len(self._levels))
+        return -float(pinball(outcomes, q, self._levels).mean())
+
     def summary(self) -> pd.DataFrame:
-        """For each level: the coefficients, the mean pinball loss, and the share of y below it."""
+        """The coefficients, and how well each level fits the training series.
+
+        Returns
+        -------
+        DataFrame
+            A row for each level: `coef_`, the mean `pinball` loss, and as `coverage` the share of
+            y at or below the quantile.
+        """
         check_is_fitted(self)
-        loss = pinball(self._y, self._q, self._problem.levels).mean(axis=0)
-        return self.coef_.assign(pinball=loss, coverage=(self._y[:, None] <= self._q).mean(axis=0))
+        losses = pinball(self._y, self._q, self._levels)  # (days, levels)
+        hits = self._y[:, np.newaxis] <= self._q
+        return self.coef_.assign(pinball=losses.mean(axis=0), coverage=hits.mean(axis=0))
 
     def _set_up(self, y: ArrayLike, X: Any) -> Problem:
-        self._check_settings()
-        self._y, levels, kind = (
-            as_series(y, "y", X),
-            as_levels(self.tau, increasing=True),
-            SPECS[self.spec].kind,
-        )
+        """Check the arguments and the data, and join them in a problem."""
+        check_settings(self)
+        self._y = as_series(y, "y", X)
+        levels = as_levels(self.tau, increasing=True)
         if len(self._y) <= self.lags:
             raise ValueError(f"y has {len(self._y)} values, too few for lags={self.lags}.")
-        if X is not None and kind != LINEAR:
+        if X is not None and not issubclass(SPECS[self.spec], Linear):
             raise ValueError(f"spec={self.spec!r} takes no X. Use 'asymmetric_slope' or 'linear'.")
+
         self._covariates = None if X is None else Covariates(self, as_columns(X))
-        inputs, self._terms = build_inputs(
-            self.spec, self.lags, self._y, self._exogenous(X, len(self._y), "X")
-        )
-        self._terms += self._covariates.design_names if self._covariates else []
-        self._terms += ["persistence"] * (self.lagged_quantile and kind != ADAPTIVE)
-        if self.initial_quantile is None:
-            starts = value_at_risk(self._y[:300], levels)
-        else:
-            starts = as_vector(
-                np.ravel(self.initial_quantile), "initial_quantile", len(levels)
-            ).copy()
-
-        k, reach = inputs.shape[1], MAX_PERSISTENCE * self.lagged_quantile
-        low = np.r_[np.full(k, -np.inf), self.min_persistence * self.lagged_quantile]
-        low = low if kind == LINEAR else low.clip(0)
-        high = np.r_[np.full(k, np.inf), reach]
-        if kind == ADAPTIVE:
-            low[-1] = high[-1] = self.sharpness or 10 / 10 ** np.round(
-                np.log10(self._y.std() or 1.0)
-            )
-        y_used = self._y[-len(inputs) :].copy()
+        names = [] if self._covariates is None else self._covariates.design_names
+        spec = build_spec(self, self._y, names)
+        inputs = spec.inputs(self._y, self._exogenous(X, len(self._y), "X"))
         return Problem(
-            kind, inputs, y_used, levels, starts, float(self.penalty), float(self.margin), low, high
+            spec=spec,
+            inputs=inputs,
+            y=self._y[spec.warm_up - 1 :].copy(),
+            levels=levels,
+            starts=self._starts(levels),
+            penalty=float(self.penalty),
+            margin=float(self.margin),
         )
 
-    def _start(self, problem: Problem) -> Floats:
-        start = self.start or ("zero" if self.solver == "cma" else "qr")
-        if start != "zero" and problem.kind == LINEAR:
-            return problem.regression(noncrossing=start == "noncrossing")
-        guess = np.full((len(problem.levels), len(problem.low)), 0.0 if start == "zero" else 0.2)
-        return guess.clip(problem.low, problem.high)
-
-    def _finish(self, problem: Problem, coef: Floats, y: ArrayLike) -> Self:
-        q = problem.paths(coef).T
-        if not np.isfinite(q).all():
-            raise ValueError(
-                "The recursion explodes with these coefficients. Keep |persistence| below 1."
-            )
-        self._problem, self._coef = problem, coef
-        self._q = np.r_[np.tile(q[0], (len(self._y) - len(q), 1)), q]
-        self._last_date = None if (dates := dates_of(y)) is None else dates[-1]
-        self.coef_ = pd.DataFrame(
-            coef[:, : len(self._terms)], pd.Index(problem.levels, name="tau"), self._terms
-        )
-        self.quantiles_ = self._like(self._q.copy(), y)
-        too_close = (
-            np.maximum(self.margin - np.diff(self._q), 0).sum()
-            / max(len(coef) - 1, 1)
-            / len(self._q)
-        )
-        self.objective_ = float(
-            pinball(self._y, self._q, problem.levels).mean() + self.penalty * too_close
-        )
-        return self
-
-    def _like(self, q: Floats, y: Any) -> Any:
-        """Give quantiles the shape that `tau` asks for, and the index of `y` if it has one."""
-        if not isinstance(y, pd.Series | pd.DataFrame):
-            return q if np.ndim(self.tau) else q[:, 0]
-        table = pd.DataFrame(q, y.index, pd.Index(self._problem.levels, name="tau"))
-        return table if np.ndim(self.tau) else table.iloc[:, 0]
+    def _starts(self, levels: Floats) -> Floats:
+        if self.initial_quantile is None:
+            return value_at_risk(self._y[:START_DAYS], levels)
+        return as_vector(np.ravel(self.initial_quantile), "initial_quantile", len(levels)).copy()
 
     def _exogenous(self, X: Any, length: int, name: str) -> Floats:
+        """X as numbers, of shape (days, columns). Without X there are no columns."""
         if (X is None) != (self._covariates is None):
             raise ValueError(f"{name} must be given exactly if the model was fitted with X.")
-        matrix = (
-            self._covariates.design(as_columns(X)) if self._covariates else np.empty((length, 0))
-        )
+        if self._covariates is None:
+            return np.empty((length, 0))
+        matrix = self._covariates.design(as_columns(X))
         if len(matrix) != length:
             raise ValueError(f"{name} has {len(matrix)} rows, but the series has {length}.")
         return matrix
 
-    def _check_settings(self) -> None:
-        check_choice(self.spec, "spec", SPECS)
-        check_choice(self.solver, "solver", ("auto", "cma", "nelder-mead"))
-        check_choice(self.start, "start", (None, "zero", "qr", "noncrossing"))
-        check_count(self.lags, "lags", 0)
-        check_count(self.max_iter, "max_iter")
-        for name in ("penalty", "margin"):
-            if as_floats(getattr(self, name), name).ndim or getattr(self, name) < 0:
-                raise ValueError(
-                    f"{name} must be one number, zero or more, not {getattr(self, name)}."
-                )
-        if not -MAX_PERSISTENCE <= self.min_persistence < MAX_PERSISTENCE:
+    def _check_data(self, problem: Problem) -> None:
+        """Refuse data that cannot be fitted, and warn of those that fit badly."""
+        terms = problem.spec.terms
+        if len(problem.y) <= 2 * len(terms):
+            raise ValueError(f"y has {len(self._y)} values, too few for {len(terms)} coefficients.")
+        for tau in problem.levels:
+            warn_if_thin(len(problem.y) * min(tau, 1 - tau), tau, minimum=2)
+            if isinstance(problem.spec, IndirectGarch):
+                _check_centred(problem.y, tau)
+        if isinstance(problem.spec, Linear):
+            Design(problem.inputs[1:, 1:], intercept=True).warn_if_collinear(terms)
+
+    def _solve(self, problem: Problem) -> Floats:
+        if self.noncrossing:
+            return problem.regression(noncrossing=True)
+        if self.solver == "auto":
+            return solve_auto(problem)
+        rng = np.random.default_rng(self.random_state)
+        if self.solver == "cma":
+            guess = first_guess(problem, self.start or "zero")
+            return solve_cma(problem, guess, rng, self.max_iter)
+        guess = first_guess(problem, self.start or "qr")
+        return solve_nelder_mead(problem, guess, rng, self.max_iter)
+
+    def _store(self, problem: Problem, coef: Floats, y: ArrayLike) -> None:
+        """Run the recursion with `coef`, and keep the results and what a forecast needs."""
+        q = problem.paths(coef)  # (levels, days from the start on)
+        if not np.isfinite(q).all():
             raise ValueError(
-                f"min_persistence must lie within ±0.999, not at {self.min_persistence}."
+                "The recursion explodes with these coefficients. Keep |persistence| below 1."
             )
-        if self.sharpness is not None and not self.sharpness > 0:
-            raise ValueError(f"sharpness must be positive, not {self.sharpness}.")
-        if self.lags != 1 and self.spec != "linear":
-            raise ValueError(f"lags={self.lags} needs spec='linear'. The others use one lag.")
-        if self.spec == "adaptive" and not self.lagged_quantile:
-            raise ValueError(
-                "spec='adaptive' always uses the lagged quantile. Choose another spec."
-            )
-        if self.noncrossing and (self.lagged_quantile or SPECS[self.spec].kind != LINEAR):
-            raise ValueError(
-                "noncrossing=True needs a linear spec and lagged_quantile=False. Or use a penalty."
-            )
+        before_start = np.repeat(q[:, :1], len(self._y) - len(problem.y), axis=1)
+        q = np.hstack([before_start, q])  # (levels, days)
+        dates = dates_of(y)
+        terms = problem.spec.terms
+
+        self._spec = problem.spec
+        self._levels = problem.levels
+        self._coef = np.ascontiguousarray(coef)
+        self._q = q.T.copy()  # (days, levels)
+        self._last_date = None if dates is None else dates[-1]
+        self.coef_ = pd.DataFrame(
+            coef[:, : len(terms)], index=pd.Index(problem.levels, name="tau"), columns=terms
+        )
+        self.quantiles_ = self._labelled(self._q.copy(), y)
+        self.objective_ = penalised_loss(
+            self._y, q, problem.levels, problem.penalty, problem.margin
+        )
+
+    def _labelled(self, q: Floats, y: Any) -> Any:
+        return labelled_like(y, q, self._levels, one_level=np.ndim(self.tau) == 0)
+
+
+def _as_coefficients(coef: Any, problem: Problem) -> Floats:
+    """Check a user's coefficients, and add the persistence of 0 where the spec has none."""
+    terms = problem.spec.terms
+    if isinstance(coef, pd.DataFrame) and set(coef.columns) == set(terms):
+        coef = coef[terms]
+    values = np.atleast_2d(as_floats(coef, "coef"))
+    if values.shape != (len(problem.levels), len(terms)):
+        raise ValueError(f"coef must have a row for each level and the columns {terms}.")
+    if isinstance(problem.spec, IndirectGarch) and (values < 0).any():
+        raise ValueError("coef must not be negative for 'indirect_garch': it goes under a root.")
+    if problem.spec.lagged_quantile:
+        return values.copy()
+    return np.column_stack([values, np.zeros(len(values))])
+
+
+def _check_centred(y: Floats, tau: float) -> None:
+    """Refuse a level whose quantile clearly lies on the other side of zero than its tail."""
+    share_on_tail_side = (y < 0).mean() if tau < 0.5 else (y >= 0).mean()
+    if share_on_tail_side < min(tau, 1 - tau) / 2:
+        raise ValueError(
+            "'indirect_garch' takes y to be centred on zero, "
+            f"but its {tau:g} quantile has the wrong sign for that. "
+            "Subtract the median, or use another spec."
+        )

@@ -1,4 +1,8 @@
-"""Checks for time series, which must be in order and aligned."""
+"""Machinery: time series on their way in and out.
+
+A recursion reads its values in order, and each exogenous row must belong to the same day as its y.
+Where the data carry dates, we check both. Results get back the index that the data came with.
+"""
 
 from typing import Any
 
@@ -11,17 +15,20 @@ from tailrisk._checks import Floats, as_vector
 def dates_of(values: Any) -> pd.Index | None:
     """The index of a pandas object, if it holds dates."""
     index = getattr(values, "index", None)
-    return index if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    return None
 
 
 def as_series(y: Any, name: str, X: Any) -> Floats:
     """Return a copy of the values of `y`, after checking its dates and those of `X`."""
-    dates, others = dates_of(y), dates_of(X)
+    dates = dates_of(y)
+    exogenous_dates = dates_of(X)
     if dates is not None and not dates.is_monotonic_increasing:
         raise ValueError(
             f"The dates of {name} are not in order, oldest first. Use {name}.sort_index()."
         )
-    if dates is not None and others is not None and not dates.equals(others):
+    if dates is not None and exogenous_dates is not None and not dates.equals(exogenous_dates):
         raise ValueError(f"The exogenous series have other dates than {name}. Align them first.")
     return as_vector(y, name).copy()
 
@@ -30,4 +37,26 @@ def as_columns(X: Any) -> Any:
     """Let a single exogenous series count as a table of one column."""
     if isinstance(X, pd.Series):
         return X.to_frame()
-    return np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X
+    if np.ndim(X) == 1:
+        return np.reshape(X, (-1, 1))
+    return X
+
+
+def as_one_day(X: Any, columns: int) -> Any:
+    """Let one day's exogenous values count as a table of one row, however they are given."""
+    if isinstance(X, pd.Series) and columns > 1:
+        return X.to_frame().T.infer_objects()
+    if np.ndim(X) < 2:
+        return np.reshape(X, (1, -1))
+    return X
+
+
+def labelled_like(y: Any, values: Floats, levels: Floats, one_level: bool) -> Any:
+    """Give `values`, of shape (days, levels), the index of `y` if it has one.
+
+    With `one_level`, the axis of levels is dropped.
+    """
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        return values[:, 0] if one_level else values
+    table = pd.DataFrame(values, index=y.index, columns=pd.Index(levels, name="tau"))
+    return table.iloc[:, 0] if one_level else table

@@ -12,9 +12,10 @@ from scipy.special import ndtri
 from tailrisk._checks import Floats, as_levels, check_choice, check_count
 from tailrisk._progress import parallel_map
 from tailrisk.caviar.model import CAViaR
-from tailrisk.caviar.studies import seeded
+from tailrisk.caviar.studies import SEED_LIMIT, seeded
 from tailrisk.evaluation import crossing_share
 
+# Equation 13: a level's coefficients are CENTRE plus its normal score times the design's spread.
 TERMS = ["intercept", "lag 1", "x", "persistence"]
 CENTRE = np.array([2, 0.5, -3, 0.25])
 SPREADS: dict[str, list[float]] = {
@@ -22,7 +23,15 @@ SPREADS: dict[str, list[float]] = {
     "y2": [1, 0, 1, 0],
     "y3": [1, 0.15, 1, 0.075],
 }
-GRID, BURN_IN = np.arange(1, 1000) / 1000, 50
+
+# Equation 14: each day's value is drawn from that day's quantiles on a fine grid of levels.
+GRID = np.arange(1, 1000) / 1000
+GRID_WITH_ENDS = np.concatenate([[0], GRID, [1]])
+LOWER_QUARTILE = int(np.searchsorted(GRID, 0.25))
+UPPER_QUARTILE = int(np.searchsorted(GRID, 0.75))
+SLIVER = 0.001  # how far the ends reach beyond the grid, in interquartile ranges
+BURN_IN = 50
+MAX_DRAWS = 200
 
 
 class SimulatedSeries(NamedTuple):
@@ -41,13 +50,37 @@ def simulate_dqar(
     lagged_quantile: bool = True,
     random_state: Any = None,
 ) -> SimulatedSeries:
-    """A series whose quantiles follow q[t] = a + b y[t - 1] + c x[t] + d q[t - 1] at every level.
+    """Simulate a series whose quantiles follow a known recursion at every level.
 
-    The coefficients are (2, 0.5, -3, 0.25) plus the level's normal score times a spread. In the
-    `design` "y1" only a varies with the level, in "y2" also c, and in "y3" all four. This is the
-    DQAR(1, 1) process; without the `lagged_quantile`, d is 0 and it is QAR(1). A series whose true
-    quantiles cross is drawn again. Source: Szendrei (2025), equations 13 and 14.
+        q[t] = a + b y[t - 1] + c x[t] + d q[t - 1]
 
+    The coefficients are (2, 0.5, -3, 0.25) plus the level's normal score times a spread, and x is
+    uniform. This is the DQAR(1, 1) process. A series whose true quantiles cross is drawn again.
+
+    Parameters
+    ----------
+    n : int
+        The length of the series.
+    tau : float or sequence of float
+        The levels at which the truth is returned.
+    design : {"y1", "y2", "y3"}, default="y1"
+        In "y1" only a varies with the level, in "y2" also c, and in "y3" all four.
+    lagged_quantile : bool, default=True
+        False sets d to 0, which gives the QAR(1) process.
+    random_state : int, numpy.random.Generator or None, default=None
+        Seeds the draws.
+
+    Returns
+    -------
+    SimulatedSeries
+        The series `y`, the exogenous `X`, and the true `quantiles` and `coef`.
+
+    References
+    ----------
+    Szendrei (2025), equations 13 and 14.
+
+    Examples
+    --------
     >>> simulate_dqar(50, 0.5, random_state=0).coef
          intercept  lag 1    x  persistence
     tau
@@ -55,29 +88,55 @@ def simulate_dqar(
     """
     check_count(n, "n")
     check_choice(design, "design", SPREADS)
-    levels, rng = as_levels(tau), np.random.default_rng(random_state)
-    coef = CENTRE + np.outer(ndtri(np.r_[GRID, levels]), SPREADS[design])
-    coef[:, 3] *= lagged_quantile
-    for _ in range(200):
+    levels = as_levels(tau)
+    rng = np.random.default_rng(random_state)
+    # The grid's levels come first, then those asked for.
+    normal_scores = ndtri(np.concatenate([GRID, levels]))
+    coef = CENTRE + np.outer(normal_scores, SPREADS[design])  # (all levels, terms)
+    if not lagged_quantile:
+        coef[:, TERMS.index("persistence")] = 0
+
+    for _ in range(MAX_DRAWS):
         x, u = rng.uniform(size=(2, n + BURN_IN))
-        y, truth, q = np.zeros(len(x)), np.empty((len(x), len(levels))), np.zeros(len(coef))
-        for t in range(len(x)):
-            q = coef[:, :3] @ [1, y[t - 1] if t else 0, x[t]] + coef[:, 3] * q
-            fan, truth[t] = q[: len(GRID)], q[len(GRID) :]
-            if (np.diff(fan) < 0).any():
-                break
-            # Between two neighbouring quantiles the value is uniform; the ends get a sliver more.
-            sliver = 0.001 * (fan[749] - fan[249])
-            y[t] = np.interp(u[t], np.r_[0, GRID, 1], np.r_[fan[0] - sliver, fan, fan[-1] + sliver])
-        else:
-            true_coef = pd.DataFrame(coef[len(GRID) :], pd.Index(levels, name="tau"), TERMS)
-            truth = truth[BURN_IN:] if np.ndim(tau) else truth[BURN_IN:, 0]
-            return SimulatedSeries(
-                pd.Series(y[BURN_IN:]), pd.DataFrame({"x": x[BURN_IN:]}), truth, true_coef
-            )
-    raise ValueError(
-        f"The true quantiles of design {design!r} crossed in every try. Use a smaller n."
+        drawn = _draw(coef, x, u)
+        if drawn is not None:
+            break
+    else:
+        raise ValueError(
+            f"The true quantiles of design {design!r} crossed in every try. Use a smaller n."
+        )
+
+    y, quantiles = drawn
+    if np.ndim(tau) == 0:
+        quantiles = quantiles[:, 0]
+    return SimulatedSeries(
+        y=pd.Series(y[BURN_IN:]),
+        X=pd.DataFrame({"x": x[BURN_IN:]}),
+        quantiles=quantiles[BURN_IN:],
+        coef=pd.DataFrame(coef[len(GRID) :], index=pd.Index(levels, name="tau"), columns=TERMS),
     )
+
+
+def _draw(coef: Floats, x: Floats, u: Floats) -> tuple[Floats, Floats] | None:
+    """The series that falls at the levels `u`, and its true quantiles. None if they cross."""
+    beta = coef[:, :-1]
+    theta = coef[:, -1]
+    y = np.empty(len(x))
+    truth = np.empty((len(x), len(coef) - len(GRID)))  # (days, levels asked for)
+    q = np.zeros(len(coef))
+    yesterday = 0.0
+    for t in range(len(x)):
+        q = beta @ [1, yesterday, x[t]] + theta * q
+        fan = q[: len(GRID)]
+        if (np.diff(fan) < 0).any():
+            return None
+        # Between two neighbouring quantiles the value is uniform; the ends get a sliver more.
+        sliver = SLIVER * (fan[UPPER_QUARTILE] - fan[LOWER_QUARTILE])
+        fan_with_ends = np.concatenate([[fan[0] - sliver], fan, [fan[-1] + sliver]])
+        y[t] = np.interp(u[t], GRID_WITH_ENDS, fan_with_ends)
+        truth[t] = q[len(GRID) :]
+        yesterday = y[t]
+    return y, truth
 
 
 def monte_carlo(
@@ -89,26 +148,60 @@ def monte_carlo(
     random_state: Any = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Fit each model, of spec "linear" with one lag, to the same series from `simulate_dqar`.
+    """Fit several models to the same series from `simulate_dqar`, and measure their errors.
 
-    Returns a row for each model and replication. A column for each level holds the root mean
-    squared error over the process's coefficients, which is our reading of the paper's "coefficient
-    bias". `crossing_share` and `objective` follow.
+    A level's error is the root mean squared error over the process's coefficients, which is our
+    reading of the paper's "coefficient bias".
 
-    >>> result = monte_carlo({"free": CAViaR([0.1, 0.9], "linear")}, n=100, replications=2, random_state=0)
-    >>> result.shape
+    Parameters
+    ----------
+    models : mapping of name to CAViaR
+        The models, all of spec "linear" with one lag, and with the same levels.
+    n : int
+        The length of each series.
+    design : {"y1", "y2", "y3"}, default="y1"
+        Which true coefficients vary with the level, as in `simulate_dqar`.
+    lagged_quantile : bool, default=True
+        Whether the true process has a persistence.
+    replications : int, default=50
+        The number of series.
+    random_state : int, numpy.random.Generator or None, default=None
+        Seeds the series and the searches.
+    n_jobs : int or None, default=None
+        How many replications run at once, as in joblib.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model and replication. A column for each level holds its error, and
+        `crossing_share` and `objective` follow.
+
+    References
+    ----------
+    Szendrei (2025), section 3 and tables 1 to 3.
+
+    Examples
+    --------
+    >>> models = {"free": CAViaR([0.25, 0.75], "linear")}
+    >>> monte_carlo(models, n=100, replications=2, random_state=0).shape
     (2, 4)
     """
     check_count(replications, "replications")
-    levels = {tuple(as_levels(model.tau)) for model in models.values()}
-    if len(levels) != 1 or any((m.spec, m.lags) != ("linear", 1) for m in models.values()):
+    level_sets = {tuple(as_levels(model.tau)) for model in models.values()}
+    all_linear = all(model.spec == "linear" and model.lags == 1 for model in models.values())
+    if len(level_sets) != 1 or not all_linear:
         raise ValueError("models must all have the same levels, spec='linear' and lags=1.")
-    seeds = np.random.default_rng(random_state).integers(2**63, size=replications).tolist()
-    work = partial(_replicate, dict(models), n, list(levels.pop()), design, lagged_quantile)
+    levels = list(level_sets.pop())
+
+    rng = np.random.default_rng(random_state)
+    seeds = rng.integers(SEED_LIMIT, size=replications).tolist()
+    work = partial(_replicate, dict(models), n, levels, design, lagged_quantile)
     runs = parallel_map(work, seeds, n_jobs, "replications")
-    return pd.concat(
-        {name: pd.DataFrame([run[name] for run in runs]) for name in models}
-    ).rename_axis([*[None] * np.size(next(iter(models))), "replication"])
+
+    table = pd.concat({name: pd.DataFrame([run[name] for run in runs]) for name in models})
+    # A model's name may be a tuple, which takes several levels of the index.
+    table.index = table.index.set_names("replication", level=-1)
+    return table
 
 
 def _replicate(
@@ -119,14 +212,15 @@ def _replicate(
     lagged_quantile: bool,
     seed: int,
 ) -> dict[Any, dict[Any, float]]:
-    data, terms = (
-        simulate_dqar(n, levels, design, lagged_quantile, seed),
-        TERMS[: 3 + lagged_quantile],
-    )
-    results = {}
+    """Simulate one series, and return each model's row of the table."""
+    data = simulate_dqar(n, levels, design, lagged_quantile, seed)
+    truth = data.coef if lagged_quantile else data.coef.drop(columns="persistence")
+    rows = {}
     for name, model in models.items():
         fit = seeded(model, tau=levels, random_state=seed + 1).fit(data.y, data.X)
-        errors = fit.coef_.reindex(columns=terms, fill_value=0) - data.coef[terms]
-        extras = {"crossing_share": crossing_share(fit.quantiles_), "objective": fit.objective_}
-        results[name] = dict(np.sqrt((errors**2).mean(axis=1))) | extras
-    return results
+        errors = fit.coef_.reindex(columns=truth.columns, fill_value=0) - truth
+        row = dict(np.sqrt((errors**2).mean(axis=1)))
+        row["crossing_share"] = crossing_share(fit.quantiles_)
+        row["objective"] = fit.objective_
+        rows[name] = row
+    return rows

@@ -20,6 +20,8 @@ from tailrisk.caviar.series import as_series
 from tailrisk.evaluation import crossing_share, rank
 from tailrisk.scores import pinball
 
+SEED_LIMIT = 2**63
+
 
 class Refits(NamedTuple):
     """`forecasts` has a row for each day. `coef` has one for each refit's first day and level."""
@@ -31,8 +33,32 @@ class Refits(NamedTuple):
 def penalty_path(
     model: CAViaR, y: Any, penalties: Sequence[float], X: Any = None, n_jobs: int | None = None
 ) -> dict[float, CAViaR]:
-    """Return a fitted copy of `model` for each penalty.
+    """Fit a copy of a model at each of several penalties.
 
+    Parameters
+    ----------
+    model : CAViaR
+        The model, whose other arguments are kept. It is not changed.
+    y : array-like of shape (days,)
+        The series, oldest value first.
+    penalties : sequence of float
+        The values of λ.
+    X : array-like or DataFrame of shape (days, series), default=None
+        Exogenous series. Row t must be known before y[t].
+    n_jobs : int or None, default=None
+        How many fits run at once, as in joblib.
+
+    Returns
+    -------
+    dict of float to CAViaR
+        The fitted model of each penalty.
+
+    References
+    ----------
+    Szendrei (2025), equation 10, and table 4 for λ = 0, 1 and 5.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import load_sp500
     >>> path = penalty_path(CAViaR([0.4, 0.5, 0.6]), load_sp500()["2008"], [0, 100])
     >>> [crossing_share(fit.quantiles_) > 0 for fit in path.values()]
@@ -52,40 +78,67 @@ def refit_forecasts(
     X: Any = None,
     n_jobs: int | None = None,
 ) -> Refits:
-    """One-step forecasts of all but the first `initial` values, with a refit every `step` days.
+    """One-step forecasts of all but the first values of a series, with regular refits.
 
-    Each fit uses all earlier values, or only the last `window` of them. Every fit searches afresh:
-    a start from yesterday's optimum can stay stuck in a dip that is no longer the lowest.
+    Every fit searches afresh: a start from yesterday's optimum can stay stuck in a dip that is no
+    longer the lowest.
 
+    Parameters
+    ----------
+    model : CAViaR
+        The model to refit. It is not changed.
+    y : array-like of shape (days,)
+        The series, oldest value first.
+    initial : int
+        How many first values serve only for fitting.
+    step : int, default=1
+        The number of days between refits.
+    window : int or None, default=None
+        Each fit uses only so many latest values. None uses all earlier values.
+    X : array-like or DataFrame of shape (days, series), default=None
+        Exogenous series. Row t must be known before y[t].
+    n_jobs : int or None, default=None
+        How many fits run at once, as in joblib.
+
+    Returns
+    -------
+    Refits
+        `forecasts` has a row for each day after the first `initial`. `coef` has one for each
+        refit's first day and level.
+
+    References
+    ----------
+    Szendrei (2025), the forecasts of table 5.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import load_sp500
-    >>> result = refit_forecasts(CAViaR(0.05), load_sp500()["2008"], initial=200, step=20)
+    >>> result = refit_forecasts(CAViaR(0.1), load_sp500()["2008"], initial=200, step=20)
     >>> len(result.forecasts), len(result.coef)
     (53, 3)
     """
     values = as_series(y, "y", X)
-    for name, count in [
-        ("initial", initial),
-        ("step", step),
-        ("window", initial if window is None else window),
-    ]:
-        check_count(count, name)
+    check_count(initial, "initial")
+    check_count(step, "step")
+    if window is not None:
+        check_count(window, "window")
     if initial >= len(values):
         raise ValueError(
             f"initial={initial} leaves nothing to forecast: y has {len(values)} values."
         )
     if X is not None and len(X) != len(values):
         raise ValueError(f"X has {len(X)} rows, but y has {len(values)}.")
+
     labelled = isinstance(y, pd.Series | pd.DataFrame)
-    series, days = (
-        pd.Series(values, y.index if labelled else None),
-        range(initial, len(values), step),
-    )
-    work = partial(
-        _refit, seeded(model), series, None if X is None else pd.DataFrame(X), step, window
-    )
-    forecasts, coefs = zip(*parallel_map(work, days, n_jobs, "refits"), strict=True)
-    table, coef = pd.concat(forecasts), pd.concat(coefs, keys=series.index[days], names=["day"])
-    return Refits(table if labelled else table.to_numpy(), coef)
+    series = pd.Series(values, index=y.index if labelled else None)
+    exogenous = None if X is None else pd.DataFrame(X)
+    refit_days = range(initial, len(values), step)
+    work = partial(_refit, seeded(model), series, exogenous, step, window)
+    refits = parallel_map(work, refit_days, n_jobs, "refits")
+
+    forecasts = pd.concat([refit.forecasts for refit in refits])
+    coef = pd.concat([refit.coef for refit in refits], keys=series.index[refit_days], names=["day"])
+    return Refits(forecasts if labelled else forecasts.to_numpy(), coef)
 
 
 def choose_penalty(
@@ -98,25 +151,58 @@ def choose_penalty(
     X: Any = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Rank penalties by the pinball loss of their `refit_forecasts`; `.index[0]` is the best.
+    """Rank penalties by the pinball loss of their `refit_forecasts`.
 
-    The table is that of `evaluation.rank`, with the forecasts' crossing share. These days have now
-    made a choice, so judge the chosen penalty on later ones. Szendrei (2025) leaves the choice open.
+    These days have then made a choice, so judge the chosen penalty on later ones.
 
+    Parameters
+    ----------
+    model : CAViaR
+        The model, whose other arguments are kept. It is not changed.
+    y : array-like of shape (days,)
+        The series, oldest value first.
+    penalties : sequence of float
+        The values of λ to compare.
+    initial : int
+        How many first values serve only for fitting.
+    step : int, default=1
+        The number of days between refits.
+    window : int or None, default=None
+        Each fit uses only so many latest values. None uses all earlier values.
+    X : array-like or DataFrame of shape (days, series), default=None
+        Exogenous series. Row t must be known before y[t].
+    n_jobs : int or None, default=None
+        How many fits run at once, as in joblib.
+
+    Returns
+    -------
+    DataFrame
+        The table of `evaluation.rank`, with the forecasts' `crossing_share`. Its `.index[0]` is the
+        best penalty.
+
+    References
+    ----------
+    Szendrei (2025) leaves the choice of λ open. This is time-series cross-validation.
+
+    Examples
+    --------
     >>> from tailrisk.datasets import load_sp500
     >>> table = choose_penalty(CAViaR([0.4, 0.5, 0.6]), load_sp500()["2008"], [0, 5], 150, step=50)
     >>> sorted(table.index), table.columns[-1]
     ([0.0, 5.0], 'crossing_share')
     """
-    forecasts = {}
+    levels = as_levels(model.tau)
+    losses = {}
+    crossings = {}
     for penalty in _as_penalties(penalties):
-        q = refit_forecasts(
-            seeded(model, penalty=penalty), y, initial, step, window, X, n_jobs
-        ).forecasts
-        forecasts[penalty] = np.asarray(q).reshape(len(q), -1)
-    outcomes, levels = as_vector(y, "y")[initial:], as_levels(model.tau)
-    table = rank({penalty: pinball(outcomes, q, levels) for penalty, q in forecasts.items()})
-    table["crossing_share"] = {penalty: crossing_share(q) for penalty, q in forecasts.items()}
+        penalised = seeded(model, penalty=penalty)
+        forecasts = refit_forecasts(penalised, y, initial, step, window, X, n_jobs).forecasts
+        q = np.asarray(forecasts).reshape(len(forecasts), len(levels))
+        outcomes = as_vector(y, "y")[initial:]
+        losses[penalty] = pinball(outcomes, q, levels)
+        crossings[penalty] = crossing_share(q)
+    table = rank(losses)
+    table["crossing_share"] = crossings
     return table.rename_axis("penalty")
 
 
@@ -124,16 +210,22 @@ def seeded(model: CAViaR, **changes: Any) -> CAViaR:
     """An unfitted copy whose seed is a number, so that it means the same in every process."""
     copy = clone(model).set_params(**changes)
     if not isinstance(copy.random_state, Integral):
-        copy.random_state = int(np.random.default_rng(copy.random_state).integers(2**63))
+        rng = np.random.default_rng(copy.random_state)
+        copy.random_state = int(rng.integers(SEED_LIMIT))
     return copy
 
 
 def _refit(
-    model: CAViaR, y: pd.Series, X: Any, step: int, window: int | None, day: int
-) -> tuple[Any, pd.DataFrame]:
-    past, future = slice(max(day - (window or day), 0), day), slice(day, day + step)
-    fit = clone(model).fit(y.iloc[past], None if X is None else X.iloc[past])
-    return fit.forecast(y.iloc[future], None if X is None else X.iloc[future]), fit.coef_
+    model: CAViaR, y: pd.Series, X: pd.DataFrame | None, step: int, window: int | None, day: int
+) -> Refits:
+    """Fit to the days before `day`, and forecast the next `step` days."""
+    first = 0 if window is None else max(day - window, 0)
+    past = slice(first, day)
+    future = slice(day, day + step)
+    X_past = None if X is None else X.iloc[past]
+    X_future = None if X is None else X.iloc[future]
+    fit = clone(model).fit(y.iloc[past], X_past)
+    return Refits(fit.forecast(y.iloc[future], X_future), fit.coef_)
 
 
 def _as_penalties(penalties: Sequence[float]) -> list[float]:

@@ -1,0 +1,172 @@
+"""Machinery: Newton steps on an objective whose corners are rounded off.
+
+The pinball loss and the crossing penalty are both made of |r|, which has a corner. Putting
+sqrt(r^2 + blur^2) in its place gives a smooth objective. We descend it, reduce the blur, and go on
+from there, until the blur is too small to matter.
+
+The curvature leaves out the paths' second derivatives (Gauss and Newton), and the steps are damped
+(Levenberg and Marquardt). Only neighbouring levels interact, so the curvature is a band matrix.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpbsv
+
+from tailrisk._checks import Floats
+from tailrisk._compiled import compiled
+from tailrisk.caviar.problem import Problem
+
+MAX_STEPS = 40  # for each blur
+MAX_TRIES = 12  # for each step, with ever more damping
+FIRST_DAMPING = 1e-3
+MIN_DAMPING = 1e-9
+MAX_DAMPING = 1e4
+DAMPING_FACTOR = 5
+RIDGE = 0.01  # damps also a coefficient that has no curvature of its own
+FROZEN_CURVATURE = 1e30  # so large that a Newton step leaves the coefficient where it is
+MILD_PENALTY = 2.0
+MAX_PUSH = 0.001  # the most that a heavier penalty, times the blur, may be
+
+
+def descend(problem: Problem, coef: Floats, blurs: Floats, tolerance: float = 1e-4) -> Floats:
+    """Descend from `coef` at each blur in turn, until a step gains less than tolerance * blur."""
+    damping = FIRST_DAMPING
+    for blur in blurs:
+        # A blurred penalty pushes the paths apart, so a heavy one comes in only as the blur goes.
+        penalty = min(problem.penalty, max(MILD_PENALTY, MAX_PUSH / blur))
+        for _ in range(MAX_STEPS):
+            coef, gain, damping = _step(problem, coef, penalty, blur, damping)
+            if gain <= tolerance * blur:
+                break
+    return coef
+
+
+def smoothed_value(problem: Problem, coef: Floats, penalty: float, blur: float) -> float:
+    """The blurred objective."""
+    return _value(problem.y, problem.paths(coef), problem.levels, penalty, problem.margin, blur)
+
+
+def smoothed_derivatives(
+    problem: Problem, coef: Floats, penalty: float, blur: float
+) -> tuple[float, Floats, Floats]:
+    """The blurred objective, its gradient in the shape of `coef`, and its curvature as a band."""
+    q = problem.paths(coef)
+    slopes = problem.spec.derivatives(coef, problem.inputs, q, problem.levels)
+    settings = (problem.levels, penalty, problem.margin, blur)
+    gradient, band = _chain_rule(slopes, *_path_derivatives(problem.y, q, *settings))
+    return _value(problem.y, q, *settings), gradient, band
+
+
+def _step(
+    problem: Problem, coef: Floats, penalty: float, blur: float, damping: float
+) -> tuple[Floats, float, float]:
+    """Damp a Newton step until it gains. Return the coefficients, the gain and the next damping."""
+    low, high = problem.bounds
+    value, gradient, band = smoothed_derivatives(problem, coef, penalty, blur)
+    frozen = _frozen(coef, gradient, low, high)
+    gradient[frozen] = 0
+    diagonal = np.where(frozen.ravel(), FROZEN_CURVATURE, band[0])
+    for _ in range(MAX_TRIES):
+        band[0] = diagonal * (1 + damping) + RIDGE * damping
+        step = dpbsv(band, gradient.ravel(), lower=1)[1]
+        trial = (coef - step.reshape(coef.shape)).clip(low, high)
+        gain = value - smoothed_value(problem, trial, penalty, blur)
+        if gain > 0:
+            return trial, gain, max(damping / DAMPING_FACTOR, MIN_DAMPING)
+        damping = min(damping * DAMPING_FACTOR, MAX_DAMPING)
+    return coef, 0.0, damping
+
+
+def _frozen(coef: Floats, gradient: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
+    """Which coefficients sit on a bound that the descent would push them through."""
+    held_below = (coef <= low) & (gradient >= 0)
+    held_above = (coef >= high) & (gradient <= 0)
+    return held_below | held_above
+
+
+@compiled
+def _weights(q: Floats, penalty: float) -> tuple[float, float]:
+    """The weights of one pinball loss and of one crossing in the objective."""
+    levels, days = q.shape
+    pairs = max(levels - 1, 1)
+    return 1 / (levels * days), penalty / (pairs * days)
+
+
+@compiled
+def _value(y: Floats, q: Floats, tau: Floats, penalty: float, margin: float, blur: float) -> float:
+    """`penalised_loss`, from rho(r) = (tau - 1/2) r + |r| / 2 and max(0, r) = (r + |r|) / 2."""
+    levels, days = q.shape
+    loss_weight, crossing_weight = _weights(q, penalty)
+    value = 0.0
+    for j in range(levels):
+        for t in range(days):
+            r = y[t] - q[j, t]
+            size = np.sqrt(r * r + blur * blur)
+            value += loss_weight * ((tau[j] - 0.5) * r + size / 2)
+        if j == 0:
+            continue
+        for t in range(days):
+            r = margin + q[j - 1, t] - q[j, t]
+            size = np.sqrt(r * r + blur * blur)
+            value += crossing_weight * (r + size) / 2
+    return value
+
+
+@compiled
+def _path_derivatives(
+    y: Floats, q: Floats, tau: Floats, penalty: float, margin: float, blur: float
+) -> tuple[Floats, Floats, Floats]:
+    """The derivatives of `_value` by q, each in the shape of q.
+
+    They are the first, the second, and minus the mixed one by q[j, t] and q[j - 1, t].
+    """
+    levels, days = q.shape
+    loss_weight, crossing_weight = _weights(q, penalty)
+    first = np.empty((levels, days))
+    second = np.empty((levels, days))
+    mixed = np.zeros((levels, days))
+    for j in range(levels):
+        for t in range(days):
+            r = y[t] - q[j, t]
+            size = np.sqrt(r * r + blur * blur)
+            first[j, t] = -loss_weight * (tau[j] - 0.5 + r / size / 2)
+            second[j, t] = loss_weight * blur * blur / (2 * size * size * size)
+        if j == 0:
+            continue
+        for t in range(days):
+            r = margin + q[j - 1, t] - q[j, t]
+            size = np.sqrt(r * r + blur * blur)
+            push = crossing_weight * (1 + r / size) / 2
+            first[j, t] -= push
+            first[j - 1, t] += push
+            mixed[j, t] = crossing_weight * blur * blur / (2 * size * size * size)
+            second[j, t] += mixed[j, t]
+            second[j - 1, t] += mixed[j, t]
+    return first, second, mixed
+
+
+@compiled
+def _chain_rule(
+    slopes: Floats, first: Floats, second: Floats, mixed: Floats
+) -> tuple[Floats, Floats]:
+    """Turn derivatives by the paths into the gradient and curvature by the coefficients.
+
+    The band is LAPACK's lower form: entry (row, column) of the matrix is band[row - column, column].
+    """
+    levels, days, count = slopes.shape
+    gradient = np.zeros((levels, count))
+    band = np.zeros((2 * count, levels * count))
+    for j in range(levels):
+        own = j * count  # the first column of this level
+        below = own - count  # and of the level below
+        for t in range(days):
+            for a in range(count):
+                slope = slopes[j, t, a]
+                gradient[j, a] += first[j, t] * slope
+                for b in range(a + 1):
+                    band[a - b, own + b] += second[j, t] * slope * slopes[j, t, b]
+                if j == 0:
+                    continue
+                for b in range(count):
+                    band[count + a - b, below + b] -= mixed[j, t] * slope * slopes[j - 1, t, b]
+    return gradient, band

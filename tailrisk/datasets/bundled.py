@@ -66,10 +66,15 @@ def load_melbourne() -> pd.Series:
     return _read_by_date("melbourne")["temperature"]
 
 
-def load_medical() -> pd.DataFrame:
-    """Positive yearly medical expenses, from the RAND Health Insurance Experiment.
+def load_medical(*, zeros: bool = False) -> pd.DataFrame:
+    """Yearly medical expenses, from the RAND Health Insurance Experiment.
 
     A person appears in up to five years, so split by person.
+
+    Parameters
+    ----------
+    zeros : bool, default=False
+        Whether to include the years without any expense. By default, every expense is positive.
 
     Returns
     -------
@@ -88,8 +93,14 @@ def load_medical() -> pd.DataFrame:
     --------
     >>> load_medical().shape
     (15733, 13)
+    >>> years = load_medical(zeros=True)
+    >>> len(years), int((years["expense"] == 0).sum())
+    (20186, 4453)
     """
-    return _read("medical")
+    years = _read("medical")
+    if zeros:
+        return years
+    return years[years["expense"] > 0].reset_index(drop=True)
 
 
 def load_speeds() -> pd.DataFrame:

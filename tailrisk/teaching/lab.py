@@ -10,6 +10,8 @@ from platformdirs import user_config_path
 
 from tailrisk.teaching.course import WELCOME
 
+SERVER = Path(__file__).with_name("_server.py")
+DEFAULTS = Path(__file__).with_name("jupyter")  # settings for which there is no option
 OPTIONS = [
     "--ip=127.0.0.1",
     f"--LabApp.default_url=/lab/tree/{WELCOME}",
@@ -37,7 +39,7 @@ def run_lab(folder: Path, port: int | None = None, browser: bool = True) -> int:
     int
         The server's exit code.
     """
-    command = [sys.executable, "-P", "-m", "jupyterlab", *OPTIONS]
+    command = [sys.executable, "-P", str(SERVER), *OPTIONS]
     if port is not None:
         command.append(f"--port={port}")
     if not browser:
@@ -53,6 +55,8 @@ def _environment() -> dict[str, str]:
     environment = dict(os.environ)
     # Settings of our own: the user's are neither changed nor able to switch the token off.
     environment["JUPYTER_CONFIG_DIR"] = str(user_config_path("tailrisk") / "jupyter")
+    search_path = [environment.get("JUPYTER_CONFIG_PATH"), str(DEFAULTS)]
+    environment["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, search_path))
     # This installation's kernel, even if the user has another one named python3.
     environment["JUPYTER_PREFER_ENV_PATH"] = "1"
     environment.pop("MPLBACKEND", None)  # it would reach the kernel, and drop every picture

@@ -40,18 +40,32 @@ print(f"Ready: {len(losses):,} fires, the largest {losses.max():.0f} million kro
 # risk**, VaR, is the loss that a share $\tau$ of the fires stay at or below. The fires beyond it
 # are the tail, and their average is the **expected shortfall**, ES.
 #
+# For a level of 90%, the library gives both in one line each.
+
+# %%
+var = tr.value_at_risk(losses, 0.9)
+es = tr.expected_shortfall(losses, 0.9)
+print(f"VaR = {var:.1f} million kroner, ES = {es:.1f} million kroner")
+
+# %% [markdown]
+# Nine fires in ten cost 5.6 million or less. The other tenth cost 15.6 million on average.
+#
 # Every slider in the course comes with a question. Commit to a guess before you drag: a wrong guess
 # is remembered far longer than a right answer that you were handed.
 #
 # > **Predict.** The worst 1% of the fires are 22 fires. What share of all the money did they burn?
-# > Run the cell and drag $\tau$ to 0.99.
+# > Run the folded cell below, and drag $\tau$ to 0.99.
 
 
-# %%
+# %% tags=["drawing"]
+# Draw the fires, with a slider for the level.
 def draw_fires(fig, tau):
-    var, es = tr.value_at_risk(losses, tau), tr.expected_shortfall(losses, tau)
+    var = tr.value_at_risk(losses, tau)
+    es = tr.expected_shortfall(losses, tau)
     share = (1 - tau) * es / losses.mean()
-    order, in_tail = np.arange(len(losses)), losses > var
+    order = np.arange(len(losses))
+    in_tail = losses > var
+
     ax = fig.subplots()
     ax.plot(order[~in_tail], losses[~in_tail], ".", color="0.7", ms=3)
     ax.plot(order[in_tail], losses[in_tail], ".", color="C1", ms=5)
@@ -59,8 +73,13 @@ def draw_fires(fig, tau):
     ax.axhline(var, color="C0", label=f"VaR = {var:.1f}")
     ax.set(yscale="log", xlabel="fires in order of date", ylabel="loss (million kroner, log scale)")
     ax.set_yticks([1, 10, 100], ["1", "10", "100"])
+    ax.minorticks_off()
     ax.set_title(f"The worst {100 * (1 - tau):.3g}% of the fires burned {share:.0%} of the money")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    fig.set_label(
+        f"A dot for each fire's loss, by date. {in_tail.sum()} dots lie above the VaR of {var:.1f} "
+        f"million kroner. ES is {es:.1f} million, and three fires cost more than 100 million."
+    )
 
 
 explore(draw_fires, tau=slider("level τ", [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99], start=0.9))
@@ -70,7 +89,11 @@ explore(draw_fires, tau=slider("level τ", [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975
 # that level. Everything we can say about the far tail rests on them, and that scarcity is the theme
 # of the whole course.
 #
-# The function above is ordinary matplotlib. Change it, run the cell again, and the slider follows.
+# Code that only draws is folded to one line, so that the method stands out. Click that line to open
+# it. It is ordinary matplotlib: change it, run the cell again, and the slider follows.
+#
+# A slider needs a running Python. When you come back to a saved lesson, you see its picture, and
+# *Run → Run All Cells* brings the slider back.
 
 # %% [markdown]
 # ## Your first exercise
@@ -129,6 +152,8 @@ quiz("00")
 #
 # These notebooks are your own copy. Write in them as you like: starting the course again never
 # overwrites one. To get a fresh lesson back, rename or delete yours and start the course again.
+# When there are newer lessons, `python start.py update` or `tailrisk update` brings them into your
+# copy. It carries your answers over, and keeps your earlier files in the folder `_earlier`.
 #
 # **Source.** The fire losses were supplied by Mette Rytgaard of Copenhagen Re and come from the R
 # package evir.

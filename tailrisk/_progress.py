@@ -14,10 +14,12 @@ from tqdm.auto import tqdm
 
 Result = TypeVar("Result")
 
+bar_class = tqdm  # a lesson's notebook puts its own kind of bar here
+
 
 def progress(items: Iterable[Any] | None, label: str, total: int | None = None) -> tqdm:
     """Wrap `items` in a bar that appears after two seconds and goes away at the end."""
-    return tqdm(items, desc=label, total=total, delay=2, leave=False)
+    return bar_class(items, desc=label, total=total, delay=2, leave=False)
 
 
 def parallel_map(

@@ -4,10 +4,11 @@ import sys
 import zipfile
 
 import nbformat
+import pytest
 
 from tailrisk._paths import ROOT
 from tailrisk.cli import main
-from tailrisk.teaching.course import sources
+from tailrisk.teaching.course import read_notebook, sources
 
 
 def test_new_writes_every_notebook_and_never_overwrites(tmp_path):
@@ -44,3 +45,13 @@ def test_the_wheel_carries_course_and_data(tmp_path):
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
     assert all((tmp_path / "copy" / place).exists() for place in sources())
     assert sum(path.stat().st_size for path in ROOT.glob("data/*.csv")) < 3e6
+
+
+@pytest.mark.parametrize("place", sources(), ids=str)
+def test_a_drawing_cell_is_folded_named_and_described(place):
+    for cell in read_notebook(sources()[place]).cells:
+        drawing = "drawing" in cell.metadata.get("tags", [])
+        assert cell.metadata.get("jupyter", {}).get("source_hidden", False) == drawing
+        if drawing:
+            assert cell.source.startswith("# "), cell.source
+            assert "plt.show()" not in cell.source or ".set_label(" in cell.source, cell.source

@@ -91,7 +91,7 @@ def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
     Returns
     -------
     NotebookNode
-        The notebook, without outputs.
+        The notebook, without outputs. Cells tagged ``drawing`` open folded.
     """
     notebook = jupytext.read(source, fmt="py:percent")
     notebook.metadata = {"kernelspec": KERNEL}
@@ -99,6 +99,8 @@ def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
         notebook.cells = [cell for cell in notebook.cells if "solution" not in _tags(cell)]
     for cell in notebook.cells:
         cell.metadata.pop("lines_to_next_cell", None)
+        if "drawing" in _tags(cell):
+            cell.metadata["jupyter"] = {"source_hidden": True}
     return notebook
 
 

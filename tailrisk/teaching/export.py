@@ -12,6 +12,7 @@ from nbformat import NotebookNode
 from tailrisk._progress import parallel_map
 from tailrisk.teaching.course import WELCOME, read_notebook, sources
 from tailrisk.teaching.running import run_notebook, threads_for
+from tailrisk.teaching.sliders import HOW_TO_REVIVE
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 STYLE = "<style>main { max-width: 62rem; margin: auto }</style></head>"
@@ -118,13 +119,13 @@ def _relink(link: re.Match[str], place: Path, included: dict[Path, Path]) -> str
 
 
 def _without_widgets(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """No kernel stands behind a page: a slider leaves its first picture, a progress bar nothing."""
+    """No kernel stands behind a page: a slider leaves its first picture."""
     kept = []
     for output in outputs:
         data = output.get("data", {})
-        if "image/png" in data:
-            output.data = {"image/png": data["image/png"]}
-        elif WIDGET in data:
+        if WIDGET in data:
             continue
+        if "text/html" in data:
+            data["text/html"] = data["text/html"].replace(HOW_TO_REVIVE, "")
         kept.append(output)
     return kept

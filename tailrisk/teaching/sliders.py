@@ -1,39 +1,29 @@
 """Figures that follow sliders."""
 
-import io
+import base64
+import html
 import traceback
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import ipywidgets as widgets
-import matplotlib.style
-from IPython import get_ipython
 from IPython.display import display
-from matplotlib.figure import Figure
 
 from tailrisk.teaching import _html
+from tailrisk.teaching.figures import STYLE, image_html, use_course_style
+from tailrisk.teaching.frames import Frame, Painter
 
-STYLE = "tailrisk.course"
+__all__ = ["STYLE", "Explorer", "explore", "slider", "use_course_style"]
 
+HOW_TO_REVIVE = "To get the sliders back, choose Run → Run All Cells."
 
-def use_course_style() -> None:
-    """Show figures in the notebook, in the course's style. Each lesson calls this first.
-
-    References
-    ----------
-    The colours are those of Okabe and Ito, which colour-blind readers can tell apart.
-
-    Examples
-    --------
-    >>> with matplotlib.rc_context():
-    ...     use_course_style()
-    ...     print(matplotlib.rcParams["axes.grid"])
-    True
-    """
-    shell = get_ipython()
-    if shell is not None:
-        shell.run_line_magic("matplotlib", "inline")
-    matplotlib.style.use(STYLE)
+# A widget lives only as long as its kernel, and then JupyterLab shows an error in its place.
+# So a still picture is saved after it, and these rules show whichever of the two is of use.
+STILL_OR_LIVE = """<style>
+:root:has(.live-{id}:not(.jupyter-widgets-disconnected)) .still-{id},
+.jp-OutputArea-child:has(+ * .still-{id}):not(:has(.live-{id}:not(.jupyter-widgets-disconnected)))
+{{ display: none }}
+</style>"""
 
 
 def slider(label: str, values: Iterable[Any], start: Any = None) -> widgets.SelectionSlider:
@@ -99,41 +89,83 @@ class Explorer(widgets.VBox):
     def __init__(self, draw: Callable[..., None], sliders: dict[str, widgets.SelectionSlider]):
         self.draw = draw
         self.sliders = sliders
-        self.image = widgets.Image(value=self.picture(), layout={"max_width": "100%"})
+        self._painter = Painter(draw)
+        self._seen: dict[tuple[int, ...], Frame] = {}
+        self.image = widgets.Image(layout={"max_width": "100%"})
+        self._spoken = widgets.HTML()  # for screen readers: an Image has no alternative text
         self.problem = widgets.HTML()
-        children = [*sliders.values(), self.image, self.problem]
+        self._show_frame()
+        children = [*sliders.values(), self.image, self._spoken, self.problem]
         super().__init__(children, layout={"align_items": "flex-start"})
+        self.add_class(f"live-{self.model_id}")
         for control in sliders.values():
             control.observe(self._redraw, "value")
 
+    def frame(self) -> Frame:
+        """Give the picture at the sliders' values. Each position is drawn only once.
+
+        Returns
+        -------
+        Frame
+            The picture and its description.
+        """
+        position = tuple(control.index for control in self.sliders.values())
+        if position not in self._seen:
+            self._seen[position] = self._painter.frame(self._values())
+        return self._seen[position]
+
     def picture(self) -> bytes:
-        """Draw at the sliders' values.
+        """Draw afresh at the sliders' values, using nothing that was remembered.
 
         Returns
         -------
         bytes
             The picture, as a PNG file.
         """
-        values = {name: control.value for name, control in self.sliders.items()}
-        png = io.BytesIO()
-        with matplotlib.style.context(STYLE):
-            figure = Figure()  # pyplot never sees it, so it cannot show twice
-            self.draw(figure, **values)
-            figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
-        return png.getvalue()
+        return Painter(self.draw).frame(self._values()).png
+
+    def _values(self) -> dict[str, Any]:
+        return {name: control.value for name, control in self.sliders.items()}
+
+    def _show_frame(self) -> None:
+        frame = self.frame()
+        self.image.value = frame.png
+        label = html.escape(frame.description)
+        self._spoken.value = f'<span role="img" aria-label="{label}"></span>'
 
     def _redraw(self, change: object) -> None:
         try:
-            self.image.value = self.picture()
+            self._show_frame()
             self.problem.value = ""
         except Exception:  # Jupyter would hide it in a log, and the slider would seem dead
             self.problem.value = _html.box(_html.text(traceback.format_exc(-2)), _html.RED)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        # Where no kernel runs, the first picture stands in for the widget.
-        note = "Run this cell to get the sliders."
-        fallback = {"image/png": bytes(self.image.value), "text/plain": note}
+        fallback = {"image/png": bytes(self.image.value), "text/plain": HOW_TO_REVIVE}
         return super()._repr_mimebundle_(**options) | fallback
+
+    def _ipython_display_(self) -> None:
+        """Show two outputs: the widget, and the still picture that outlives it."""
+        settings = ", ".join(
+            f"{control.description} = {_readout(control.value)}"
+            for control in self.sliders.values()
+        )
+        widget = super()._repr_mimebundle_() | {"text/plain": f"Sliders: {settings}"}
+        display(widget, raw=True)
+
+        frame = self.frame()
+        png = base64.b64encode(frame.png).decode()
+        caption = f"Shown at {settings}."
+        note = _html.box(_html.text(f"{caption} {HOW_TO_REVIVE}"), _html.BLUE)
+        still = (
+            f'<div class="still-{self.model_id}">{note}{image_html(png, frame.description)}</div>'
+        )
+        data = {
+            "text/html": STILL_OR_LIVE.format(id=self.model_id) + still,
+            "image/png": png,
+            "text/plain": caption,
+        }
+        display(data, raw=True, metadata={"image/png": {"alt": frame.description}})
 
 
 def explore(draw: Callable[..., None], **sliders: widgets.SelectionSlider) -> None:
@@ -142,7 +174,8 @@ def explore(draw: Callable[..., None], **sliders: widgets.SelectionSlider) -> No
     Parameters
     ----------
     draw : callable
-        ``draw(figure, **values)`` draws on an empty matplotlib figure.
+        ``draw(figure, **values)`` draws on an empty matplotlib figure, and describes it with
+        ``figure.set_label``. It is called once for each position of the sliders.
     **sliders : ipywidgets.SelectionSlider
         A `slider` for each further argument of `draw`.
 

@@ -3,3 +3,6 @@ says("less than 1.8 million", near(np.median(losses), 1.8, 0.05))
 says(f"largest cost {losses.max():.0f} million")
 says(f"are {0.01 * len(losses):.0f} fires")
 says(f"accounts for {0.01 * tr.expected_shortfall(losses, 0.99) / losses.mean():.0%} of the money")
+says(f"Nine fires in ten cost {var:.1f} million or less", near(np.mean(losses <= var), 0.9, 0.001))
+says(f"cost {es:.1f} million on average")
+assert np.sum(losses > 100) == 3  # the figure's description says so

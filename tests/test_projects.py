@@ -196,6 +196,12 @@ def test_a_value_is_judged_by_its_objective():
     assert judge(VALUE, (var, -es)).status == "wrong"
 
 
+def test_a_degenerate_value_does_not_win_by_an_infinite_objective():
+    log_es = Loss("log ES", lambda y, x: np.log(x[1]), within=0.01)
+    status, message = judge(dataclasses.replace(VALUE, targets=[log_es]), (1, 0))
+    assert status == "wrong" and "cannot be computed" in message
+
+
 def test_a_project_that_would_hand_over_the_response_is_refused():
     with pytest.raises(ValueError, match="hidden must name"):
         dataclasses.replace(ROWS, hidden=())

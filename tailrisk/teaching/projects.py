@@ -239,7 +239,10 @@ def _measure(project: Project, result: np.ndarray) -> Verdict:
 def _figure(project: Project, target: Loss | Statistic, result: np.ndarray) -> float:
     _, held_out = _data(project)
     with np.errstate(all="ignore"):
-        return float(target.measure(held_out, result.copy()))
+        figure = float(target.measure(held_out, result.copy()))
+    if not np.isfinite(figure):  # a loss of minus infinity would beat every reference
+        raise ValueError(f"it comes to {figure}. Is a number of yours outside its allowed range?")
+    return figure
 
 
 def _compare_loss(project: Project, target: Loss, loss: float) -> tuple[bool, str]:
@@ -257,7 +260,8 @@ def _compare_loss(project: Project, target: Loss, loss: float) -> tuple[bool, st
         return False, f"{report} That is too good to be true. Fit only to the project's data."
     if loss <= limit:
         return True, report
-    return False, f"{report} It must be {_rule(target)}: {limit:.5g}. {target.advice}".strip()
+    needed = f"Yours must be {_rule(target)}, that is up to {limit:.5g}."
+    return False, f"{report} {needed} {target.advice}".strip()
 
 
 def _compare_statistic(project: Project, target: Statistic, figure: float) -> tuple[bool, str]:

@@ -6,6 +6,7 @@ from . import linear as linear
 from . import measures as measures
 from . import networks as networks
 from . import plots as plots
+from . import reading as reading
 from . import scores as scores
 from ._checks import TailRiskWarning as TailRiskWarning
 from .caviar import CAViaR as CAViaR
@@ -13,7 +14,6 @@ from .credibility import Buhlmann as Buhlmann
 from .credibility import BuhlmannStraub as BuhlmannStraub
 from .credibility import CredibleRisk as CredibleRisk
 from .credibility import Hachemeister as Hachemeister
-from .datasets import read_table as read_table
 from .linear import QuantileRegression as QuantileRegression
 from .linear import ShortfallRegression as ShortfallRegression
 from .measures import expected_shortfall as expected_shortfall
@@ -24,5 +24,6 @@ from .networks import CompositeTripletRegression as CompositeTripletRegression
 from .networks import DeepQuantileRegression as DeepQuantileRegression
 from .networks import MonotoneQuantileNetwork as MonotoneQuantileNetwork
 from .networks import NonCrossingDualNetwork as NonCrossingDualNetwork
+from .reading import read_table as read_table
 
 __version__: str

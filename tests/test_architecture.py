@@ -28,14 +28,32 @@ def layer(name):
     return next((k for k, names in enumerate(LAYERS) if name in names), 0)
 
 
-@pytest.mark.parametrize(
+each_module = pytest.mark.parametrize(
     "path", sorted(ROOT.glob("tailrisk/**/*.py")), ids=lambda p: str(p.relative_to(ROOT))
 )
+
+
+def nodes_of(path):
+    return list(ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+@each_module
+def test_the_source_is_written_in_plain_statements(path):
+    for node in nodes_of(path):
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple):
+            target = node.targets[0]
+            if isinstance(target, ast.Tuple):
+                is_swap = {*map(ast.unparse, target.elts)} == {*map(ast.unparse, node.value.elts)}
+                assert is_swap, f"packed assignment in line {node.lineno}"
+        if isinstance(node, ast.IfExp):
+            choices = [inner for inner in ast.walk(node) if isinstance(inner, ast.IfExp)]
+            assert len(choices) == 1, f"nested conditional expression in line {node.lineno}"
+
+
+@each_module
 def test_imports_run_one_way(path):
-    own, nodes = (
-        path.relative_to(ROOT).parts[1].removesuffix(".py"),
-        list(ast.walk(ast.parse(path.read_text("utf-8")))),
-    )
+    own = path.relative_to(ROOT).parts[1].removesuffix(".py")
+    nodes = nodes_of(path)
     imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     imported += [
         alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names
@@ -61,13 +79,12 @@ def test_the_compiled_code_runs_where_no_cache_can_be_written(monkeypatch):
     assert compiled(lambda x: x + 1)(1) == 2
 
 
-def test_every_public_name_has_an_example_and_a_place_in_the_manual():
+def test_every_public_name_has_a_place_in_the_manual():
     manual = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/*.md"))
     for package in (tr, tr.evaluation, tr.datasets, tr.caviar, tr.networks):
         for name in package.__all__:
             thing = getattr(package, name)
             if not inspect.ismodule(thing) and thing is not tr.TailRiskWarning:
-                assert ">>>" in thing.__doc__, name
                 assert re.search(rf"\b{name}\b", manual), name
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator, clone
 
 import tailrisk as tr
+from tailrisk._migrations import FORMAT, STAMP
 
 FOLDER = Path(__file__).parent / "0.1.0"
 PICKLES = sorted(FOLDER.glob("models/*.pickle"))
@@ -59,3 +60,10 @@ def test_every_released_class_has_a_pickle():
         for name, thing in inspect.getmembers(package, inspect.isclass):
             if issubclass(thing, BaseEstimator) and f':{name}"' in interface:
                 assert thing in pickled
+
+
+def test_a_pickle_from_a_later_release_is_refused(stored):
+    state = stored["model"].__getstate__()
+    assert state[STAMP] == FORMAT
+    with pytest.raises(ValueError, match="later tailrisk"):
+        clone(stored["model"]).__setstate__(state | {STAMP: FORMAT + 1})

@@ -32,10 +32,6 @@ def check(exercise_id: str, answer: Any, strict: bool = False, *, hints: int = 0
     hints : int, default=0
         How many hints to show if the answer does not pass.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> check("00-exceedances", lambda losses, limit: sum(losses > limit) / len(losses))
@@ -82,10 +78,6 @@ def judge(exercise: Exercise | Project, answer: Any) -> Verdict:
     -------
     Verdict
         Its `status` is "passed", "wrong" or "unsolved", and its `message` says why.
-
-    References
-    ----------
-    The manual, docs/exercises.md.
 
     Examples
     --------

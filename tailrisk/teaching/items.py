@@ -1,4 +1,7 @@
-"""What exercises, projects and quiz questions consist of, and where to find those of a lesson."""
+"""What exercises, projects and quiz questions consist of, and where to find those of a lesson.
+
+docs/exercises.md shows how to write each.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -56,10 +59,6 @@ class Exercise:
     last_edition : int, default=None
         The last one, once the exercise is retired. Its check stays.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> Exercise("01-half", right=0.5, hints=["Halve 1."], slips={"That is double.": 2}).right
@@ -103,10 +102,6 @@ class Loss:
     advice : str, default=""
         What to look at if the loss is too high.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> def absolute_error(held_out, forecast):
@@ -140,10 +135,6 @@ class Statistic:
         The ideal figure. None stands for the reference's.
     advice : str, default=""
         What to look at if the figure is off.
-
-    References
-    ----------
-    The manual, docs/exercises.md.
 
     Examples
     --------
@@ -191,10 +182,6 @@ class Project:
         The first edition whose lesson sets the project.
     last_edition : int, default=None
         The last one, once the project is retired. Its check stays.
-
-    References
-    ----------
-    The manual, docs/exercises.md, has a whole example.
 
     Examples
     --------
@@ -247,10 +234,6 @@ class Question:
     last_edition : int, default=None
         The last one, once the question is retired.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> Question("Is VaR a worst case?", {"Yes": "It is exceeded.", "No": "Indeed."}, "No").right
@@ -278,10 +261,6 @@ def bank(lesson: str) -> ModuleType:
     module
         Its `EXERCISES` and `QUIZ` list those of every edition.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> bank("00").EXERCISES[0].id
@@ -308,10 +287,6 @@ def exercise_ids(lesson: str, edition: int) -> list[str]:
     list of str
         Their ids. The list is empty if that edition did not have the lesson.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> exercise_ids("13", edition=1)
@@ -335,10 +310,6 @@ def questions(lesson: str, edition: int) -> list[Question]:
     list of Question
         In the order in which they are asked.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> questions("00", edition=1)[0].right
@@ -359,10 +330,6 @@ def find(exercise_id: str) -> Exercise | Project:
     -------
     Exercise or Project
         The bank's entry.
-
-    References
-    ----------
-    The manual, docs/exercises.md.
 
     Examples
     --------

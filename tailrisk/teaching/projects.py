@@ -43,10 +43,6 @@ def project_data(exercise_id: str) -> Any:
     DataFrame or Series
         A copy of your own, as the task describes it.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> project_data("01-es")
@@ -74,10 +70,6 @@ def judge_project(project: Project, answer: Any) -> Verdict:
     -------
     Verdict
         Its message gives each figure beside what is needed.
-
-    References
-    ----------
-    The manual, docs/exercises.md.
 
     Examples
     --------

@@ -22,10 +22,6 @@ def quiz(lesson: str, *, edition: int | None = None) -> HTML:
     IPython.display.HTML
         A notebook shows it when it is the last value of a cell.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> "Not quite" in quiz("00").data

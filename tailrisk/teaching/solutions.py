@@ -24,10 +24,6 @@ def solution(exercise_id: str) -> Any:
     object
         The function or the value with which the check compares.
 
-    References
-    ----------
-    The manual, docs/exercises.md.
-
     Examples
     --------
     >>> share_above = solution("00-exceedances")

@@ -1,5 +1,11 @@
-"""Each lesson's run time, and the slowest answer of any of its sliders, in seconds."""
+"""Each lesson's run time, and how long its sliders take to answer, in seconds.
 
+Name lessons by their numbers to measure only those: `python benchmarks/lessons.py 00 01`.
+"""
+
+import json
+import statistics
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,28 +15,58 @@ from _tools import show, timed
 from tailrisk.teaching.course import lessons, read_notebook, sources
 from tailrisk.teaching.running import run_notebook
 
+# Runs after the lesson. Each slider visits all its positions, and then visits them again.
 MOVE = """
-import time
-from tailrisk.teaching.sliders import Explorer
+def _move_every_slider():
+    import json
+    import statistics
+    import time
 
-medians, began = [0], time.perf_counter()
-for control in (c for explorer in Explorer.shown for c in explorer.sliders.values()):
-    times = []
-    for index in (len(control.options) - 1, 0) * 2:
-        started, control.index = time.perf_counter(), index
-        times.append(time.perf_counter() - started)
-    medians.append(sorted(times)[2])
-print(max(medians), time.perf_counter() - began)
+    from tailrisk.teaching.sliders import Explorer
+
+    def visit(control, positions):
+        times = []
+        for position in positions:
+            started = time.perf_counter()
+            control.index = position
+            times.append(time.perf_counter() - started)
+        return statistics.median(times)
+
+    began = time.perf_counter()
+    new = []
+    seen = []
+    for explorer in Explorer.shown:
+        for control in explorer.sliders.values():
+            start = control.index
+            others = [k for k in range(len(control.options)) if k != start]
+            new.append(visit(control, others))
+            seen.append(visit(control, [start, *others, start]))
+    print(json.dumps({"new": new, "seen": seen, "total": time.perf_counter() - began}))
+
+
+_move_every_slider()
 """
 
 if __name__ == "__main__":
     rows = []
+    every_slider = []
     for name in lessons():
+        if sys.argv[1:] and name[:2] not in sys.argv[1:]:
+            continue
         notebook = read_notebook(sources()[Path(name)])
         notebook.cells.append(nbformat.v4.new_code_cell(MOVE))
         with tempfile.TemporaryDirectory() as folder:
             seconds, problem = timed(run_notebook, notebook, Path(folder), 900)
         assert not problem, problem
-        slider, moving = map(float, notebook.cells[-1].outputs[-1].text.split())
-        rows.append({"lesson": name[:2], "run": seconds - moving, "slider": slider})
+        moves = json.loads(notebook.cells[-1].outputs[-1].text)
+        every_slider += moves["new"]
+        rows.append(
+            {
+                "lesson": name[:2],
+                "run": seconds - moves["total"],
+                "slowest slider, new position": max(moves["new"], default=0),
+                "position already seen": max(moves["seen"], default=0),
+            }
+        )
     show("Seconds", rows, digits=2)
+    print(f"A new position, median over all sliders: {statistics.median(every_slider):.2f}")

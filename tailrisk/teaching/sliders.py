@@ -43,10 +43,6 @@ def slider(label: str, values: Iterable[Any], start: Any = None) -> widgets.Sele
     ipywidgets.SelectionSlider
         The slider.
 
-    References
-    ----------
-    The ``SelectionSlider`` of ipywidgets.
-
     Examples
     --------
     >>> slider("level τ", [0.1, 0.1 + 0.2, 0.5], start=0.3).value
@@ -178,10 +174,6 @@ def explore(draw: Callable[..., None], **sliders: widgets.SelectionSlider) -> No
         ``figure.set_label``. It is called once for each position of the sliders.
     **sliders : ipywidgets.SelectionSlider
         A `slider` for each further argument of `draw`.
-
-    References
-    ----------
-    After ``interact`` of ipywidgets.
 
     Examples
     --------

@@ -1,10 +1,11 @@
 """Set up the course in .venv if needed, then open it or test it.
 
   python start.py         open the course in JupyterLab
+  python start.py update  bring your notebooks up to date, keeping your answers
   python start.py test    run every test, lesson and solution
   python start.py setup   only install, with the test tools
 
-Further arguments go to `tailrisk lab` or to pytest. The commands `new`, `grade` and `export` go to
+Further arguments go to `tailrisk` or to pytest. The commands `new`, `grade` and `export` go to
 `tailrisk` too. On Linux, --cpu fetches PyTorch's small CPU build instead of the CUDA one.
 """
 
@@ -13,6 +14,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -24,7 +26,8 @@ VENV = ROOT / ".venv"
 STARTED = VENV / "tailrisk-started"  # marks .venv as ours, and remembers --cpu
 STAMP = VENV / "tailrisk-installed"  # says what was installed
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
-COMMANDS = ("lab", "test", "setup", "new", "grade", "export")
+COMMANDS = ("lab", "update", "test", "setup", "new", "grade", "export")
+MOST_WORKERS = 8  # each needs about 1.5 GB of memory, with its kernel
 
 
 def venv_python() -> Path:
@@ -110,17 +113,49 @@ def names_a_folder(arguments: list[str]) -> bool:
     return False
 
 
+def count_cores() -> int:
+    """The cores that may be used. Unlike Python itself, joblib knows a container's limit."""
+    program = "import joblib; print(joblib.cpu_count())"
+    return int(subprocess.check_output([str(venv_python()), "-c", program]))
+
+
+def parallel_options(arguments: list[str]) -> list[str]:
+    """The options that spread pytest over the cores, except those that the user has chosen."""
+    chosen = shlex.split(os.environ.get("PYTEST_ADDOPTS", "")) + arguments
+    if any("no:xdist" in word for word in chosen):
+        return []
+    options = []
+    if not any(word.startswith("--dist") or word == "-d" for word in chosen):
+        options.append("--dist=loadfile")  # a notebook's cells must stay on one worker
+    names_workers = any(word.startswith(("-n", "--numprocesses")) for word in chosen)
+    if names_workers:
+        return options
+    # Workers have no terminal, and cost time where no test runs.
+    serial = {"-s", "--capture=no", "--pdb", "--trace", "--collect-only", "--co"}
+    if serial.intersection(chosen):
+        return []
+    workers = min(count_cores(), MOST_WORKERS)
+    if workers == 1:
+        return []
+    return [*options, f"--numprocesses={workers}"]
+
+
 def run(command: str, arguments: list[str]) -> int:
     """Run pytest or a command of `tailrisk` in .venv, and return its exit code."""
+    environment = dict(os.environ)
     if command == "test":
-        module = ["pytest"]
+        options = parallel_options(arguments)
+        if options:  # one thread for each worker, or they would fight over the cores
+            environment.setdefault("OMP_NUM_THREADS", "1")
+            environment.setdefault("OPENBLAS_NUM_THREADS", "1")
+        module = ["pytest", *options]
         at_root = True
     else:
         module = ["tailrisk", command]
         # The learner's copy lies beside this file, wherever they call it from.
-        at_root = command == "lab" and not names_a_folder(arguments)
+        at_root = command in ("lab", "update") and not names_a_folder(arguments)
     words = [str(venv_python()), "-m", *module, *arguments]
-    with subprocess.Popen(words, cwd=ROOT if at_root else None) as child:
+    with subprocess.Popen(words, cwd=ROOT if at_root else None, env=environment) as child:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the child's to handle
         signal.signal(signal.SIGTERM, lambda *_: child.terminate())
         return child.wait()

@@ -42,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"tailrisk: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        print("\ntailrisk: interrupted.", file=sys.stderr)
         return INTERRUPTED
 
 
@@ -55,6 +56,9 @@ def _parser() -> argparse.ArgumentParser:
 
     summary = "open a copy of the course in JupyterLab"
     _describe_lab(commands.add_parser("lab", help=summary))
+
+    summary = "bring a copy up to date; your answers and earlier files are kept"
+    _describe_update(commands.add_parser("update", help=summary, description=summary))
 
     summary = "run notebooks and count the exercises passed"
     _describe_grade(commands.add_parser("grade", help=summary, description=RUNS_CODE))
@@ -75,6 +79,11 @@ def _describe_lab(command: argparse.ArgumentParser) -> None:
     command.add_argument("--port", type=int, help="default: the first free one from 8888")
     command.add_argument("--no-browser", action="store_true", help="only print the address")
     command.set_defaults(run=_lab)
+
+
+def _describe_update(command: argparse.ArgumentParser) -> None:
+    _add_folder_with_default(command)
+    command.set_defaults(run=_update)
 
 
 def _describe_grade(command: argparse.ArgumentParser) -> None:
@@ -136,7 +145,10 @@ def _positive(text: str) -> int:
 
 
 def _new(args: argparse.Namespace) -> int:
-    if args.no_solutions and (args.folder / "solutions").exists():
+    from tailrisk.teaching.course import is_handout
+
+    has_solutions = (args.folder / "solutions").exists() and not is_handout(args.folder)
+    if args.no_solutions and has_solutions:
         raise ValueError(
             f"{args.folder} already holds solutions. Name a new folder for the handout."
         )
@@ -152,6 +164,22 @@ def _lab(args: argparse.Namespace) -> int:
     _copy(args.folder, solutions=not is_handout(args.folder))
     print("Starting JupyterLab. Press Ctrl+C twice to stop it.", flush=True)
     return run_lab(args.folder, args.port, browser=not args.no_browser)
+
+
+def _update(args: argparse.Namespace) -> int:
+    from tailrisk.teaching.update_report import report
+    from tailrisk.teaching.updating import update
+
+    outcomes = []
+    try:
+        for outcome in update(args.folder):
+            outcomes.append(outcome)
+    except KeyboardInterrupt:
+        print(report(outcomes))
+        print("The update is not finished, but nothing is lost. Run it again.")
+        raise
+    print(report(outcomes))
+    return 1 if any(outcome.status == "left" for outcome in outcomes) else 0
 
 
 def _grade(args: argparse.Namespace) -> int:
@@ -192,9 +220,15 @@ def _export(args: argparse.Namespace) -> int:
 
 def _copy(folder: Path, solutions: bool) -> None:
     from tailrisk.teaching.course import sources, write_copy
+    from tailrisk.teaching.updating import outdated
 
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file. Name a folder for the course.")
     written = len(write_copy(folder, solutions))
     kept = len(sources(solutions)) - written
     print(f"The course is in {folder.resolve()}: {written} notebooks written, {kept} kept.")
+    older = outdated(folder)
+    if older:
+        print(f"There are newer versions of {len(older)} of these notebooks.")
+        print("To get them and keep your answers, run `tailrisk update` on this folder")
+        print("(in a clone, `python start.py update`).")

@@ -2,6 +2,8 @@
 
 import importlib.util
 import shutil
+import sys
+from unittest.mock import MagicMock
 
 import pytest
 
@@ -91,3 +93,40 @@ def test_an_old_python_and_a_typo_stop_before_installing(start, monkeypatch):
     with pytest.raises(SystemExit, match="3.11 or later"):
         start.main([])
     assert not start.calls
+
+
+@pytest.mark.parametrize(
+    ("cores", "arguments", "addopts", "expected"),
+    [
+        (4, ["-q"], "", ["--dist=loadfile", "--numprocesses=4"]),
+        (64, [], "", ["--dist=loadfile", "--numprocesses=8"]),
+        (1, [], "", []),
+        (4, ["-n", "0"], "", ["--dist=loadfile"]),
+        (4, [], "-n3", ["--dist=loadfile"]),
+        (4, ["--dist", "loadscope"], "", ["--numprocesses=4"]),
+        (4, ["-p", "no:xdist"], "", []),
+        (4, ["--pdb"], "", []),
+    ],
+)
+def test_tests_use_the_cores_unless_the_user_chooses(
+    start, monkeypatch, cores, arguments, addopts, expected
+):
+    monkeypatch.setattr(start, "count_cores", lambda: cores)
+    monkeypatch.setenv("PYTEST_ADDOPTS", addopts)
+    assert start.parallel_options(arguments) == expected
+
+
+def test_the_cores_are_counted_in_the_courses_environment(start, monkeypatch):
+    monkeypatch.setattr(start, "venv_python", lambda: sys.executable)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert start.count_cores() == 1
+
+
+@pytest.mark.parametrize(("arguments", "at_root"), [([], True), (["elsewhere"], False)])
+def test_update_finds_the_copy_beside_start_py(start, monkeypatch, arguments, at_root):
+    popen = MagicMock()
+    monkeypatch.setattr(start.subprocess, "Popen", popen)
+    monkeypatch.setattr(start.signal, "signal", lambda *_: None)
+    start.main(["update", *arguments])
+    assert popen.call_args.args[0][1:] == ["-m", "tailrisk", "update", *arguments]
+    assert popen.call_args.kwargs["cwd"] == (start.ROOT if at_root else None)

@@ -1,23 +1,30 @@
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from tailrisk._paths import ROOT
 from tailrisk.cli import main
-from tailrisk.teaching.course import WELCOME, read_notebook, sources
+from tailrisk.teaching.course import WELCOME, lessons, read_notebook, sources
+from tailrisk.teaching.grading import grade
 
 SOLVED = "from tailrisk.teaching import check\ncheck('00-exceedances', lambda y, c: (y > c).mean())"
 
 
-def hand_in(folder, *cells):
+def hand_in(folder, *cells, edition=None):
     folder.mkdir(parents=True)
-    nbformat.write(
-        new_notebook(cells=[new_code_cell(c) if isinstance(c, str) else c for c in cells]),
-        folder / WELCOME,
-    )
+    notebook = new_notebook(cells=[new_code_cell(c) if isinstance(c, str) else c for c in cells])
+    if edition:
+        notebook.metadata["tailrisk"] = {"edition": edition}
+    nbformat.write(notebook, folder / WELCOME)
 
 
 def test_a_handout_has_no_solutions_and_opening_it_adds_none(tmp_path, monkeypatch):
@@ -92,3 +99,77 @@ def test_every_link_in_the_course_leads_to_a_notebook(place):
     known = {(ROOT / other).resolve() for other in sources()}
     links = re.findall(r"\]\(([^)\s]+\.\w+)\)", sources()[place].read_text("utf-8"))
     assert links and all((ROOT / place.parent / link).resolve() in known for link in links)
+
+
+def test_each_notebook_is_marked_against_its_own_edition(tmp_path, monkeypatch):
+    # In this course, edition 2 adds an exercise to lesson 0, and every lesson after lesson 1.
+    def exercise_ids(lesson, edition):
+        if lesson == "00":
+            return ["00-exceedances", "00-added"][:edition]
+        return [f"{lesson}-x"] if lesson == "01" or edition > 1 else []
+
+    def passes(notebook, *_, **__):
+        verdict = {"tailrisk": {"exercise": "00-exceedances", "status": "passed"}}
+        notebook.cells[0].outputs = [new_output("display_data", metadata=verdict)]
+        return ""
+
+    monkeypatch.setattr("tailrisk.teaching.grading.exercise_ids", exercise_ids)
+    monkeypatch.setattr("tailrisk.teaching.running._run", passes)
+    hand_in(tmp_path / "old", SOLVED)
+    hand_in(tmp_path / "updated", SOLVED, edition=2)
+    hand_in(tmp_path / "updated" / "_earlier" / "2026-01-01", SOLVED)
+    hand_in(tmp_path / "_earlier", SOLVED)
+    hand_in(tmp_path / "ahead", SOLVED, edition=99)
+    (tmp_path / "absent").mkdir()
+
+    table = grade([tmp_path])
+    assert list(table) == ["learner", "lesson", "passed", "of", "problem", "open", "folder"]
+    marks = table.groupby("learner")[["passed", "of"]].sum()
+    assert marks.T.to_dict("list") == {
+        "old": [1, 2],
+        "absent": [0, 2],
+        "updated": [1, len(lessons()) + 1],
+        "ahead": [1, len(lessons()) + 1],
+    }
+    assert (
+        table["problem"][table["learner"] == "ahead"].iloc[0] == "edition 99 needs a newer tailrisk"
+    )
+    assert set(grade([tmp_path / "updated"])["learner"]) == {"updated"}
+    (row,) = grade([tmp_path / "old"], ["02"]).itertuples()
+    assert (row.of, row.problem) == (0, "not in edition 1")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_stops_grading_and_its_kernels_and_writes_no_marks(tmp_path, jobs):
+    for learner in "abc":
+        sign = tmp_path / f"{learner}.pid"
+        announce = f"import os, pathlib; pathlib.Path({str(sign)!r}).write_text(str(os.getpid()))"
+        hand_in(tmp_path / "class" / learner, announce, "import time; time.sleep(999)")
+    (tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-m", "tailrisk", "grade", tmp_path / "class", "--lessons", "00"]
+    command += ["--jobs", str(jobs), "--csv", tmp_path / "marks.csv"]
+    grader = subprocess.Popen(
+        command,
+        env=os.environ | {"TMPDIR": str(tmp_path / "scratch")},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell makes its background jobs ignore the signal, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        deadline = time.monotonic() + 200
+        while not any(sign.read_text() for sign in tmp_path.glob("*.pid")):
+            assert grader.poll() is None and time.monotonic() < deadline
+            time.sleep(0.05)
+        os.killpg(grader.pid, signal.SIGINT)  # as a terminal does
+        printed, errors = grader.communicate(timeout=200)
+    finally:
+        grader.kill()
+    assert grader.returncode == 130 and not printed and "Traceback" not in errors
+    assert not (tmp_path / "marks.csv").exists() and not (tmp_path / "c.pid").exists()
+    assert not list((tmp_path / "scratch").glob("*/copy"))
+    kernels = [sign.read_text() for sign in tmp_path.glob("*.pid")]
+    assert not any(psutil.pid_exists(int(pid)) for pid in kernels if pid)

@@ -7,6 +7,8 @@ import nbformat
 from nbformat import NotebookNode
 
 from tailrisk._paths import ROOT
+from tailrisk.teaching import _files
+from tailrisk.teaching.editions import make_stamp
 
 WELCOME = "00_welcome.ipynb"
 KERNEL = {"name": "python3", "display_name": "Python 3 (ipykernel)", "language": "python"}
@@ -73,9 +75,10 @@ def is_handout(folder: Path) -> bool:
     Returns
     -------
     bool
-        True if it holds a lesson, but no folder of solutions.
+        True if it holds a lesson, but none of the course's solutions.
     """
-    return is_copy(folder) and not (folder / "solutions").exists()
+    solutions = [place for place in sources() if place.parent.name == "solutions"]
+    return is_copy(folder) and not any((folder / place).exists() for place in solutions)
 
 
 def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
@@ -91,10 +94,13 @@ def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
     Returns
     -------
     NotebookNode
-        The notebook, without outputs. Cells tagged ``drawing`` open folded.
+        The notebook, without outputs, stamped with its edition.
+        Cells tagged ``drawing`` open folded.
     """
-    notebook = jupytext.read(source, fmt="py:percent")
-    notebook.metadata = {"kernelspec": KERNEL}
+    text = source.read_text("utf-8")
+    notebook = jupytext.reads(text, fmt="py:percent")
+    stamp = make_stamp(text, [cell.source for cell in notebook.cells])
+    notebook.metadata = {"kernelspec": KERNEL, "tailrisk": stamp}
     if not solutions:
         notebook.cells = [cell for cell in notebook.cells if "solution" not in _tags(cell)]
     for cell in notebook.cells:
@@ -126,21 +132,10 @@ def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
         if target.exists() or target.is_symlink():
             continue
         notebook = read_notebook(source, solutions)
-        _write_new_file(target, nbformat.writes(notebook).encode())
+        _files.write_new(target, nbformat.writes(notebook).encode())
         written.append(target)
     return sorted(written)
 
 
 def _tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
-
-
-def _write_new_file(target: Path, content: bytes) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    file = target.open("xb")
-    try:
-        with file:
-            file.write(content)
-    except BaseException:  # half a notebook would pass for the learner's work next time
-        target.unlink()
-        raise

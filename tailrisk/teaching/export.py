@@ -9,9 +9,8 @@ from pathlib import Path
 from nbconvert import HTMLExporter
 from nbformat import NotebookNode
 
-from tailrisk._progress import parallel_map
 from tailrisk.teaching.course import WELCOME, read_notebook, sources
-from tailrisk.teaching.running import run_notebook, threads_for
+from tailrisk.teaching.running import Runner, run_each
 from tailrisk.teaching.sliders import HOW_TO_REVIVE
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -52,9 +51,9 @@ def export(
             f"{folder} is not empty. Name a new folder, so that nothing is overwritten."
         )
     chosen = _choose(numbers, solutions, replications)
-    work = partial(_page, included=chosen, solutions=solutions, threads=threads_for(n_jobs))
+    work = partial(_page, included=chosen, solutions=solutions)
     places = list(chosen)
-    pages = dict(zip(places, parallel_map(work, places, n_jobs, "notebooks"), strict=True))
+    pages = dict(zip(places, run_each(work, places, n_jobs), strict=True))
     first_page = pages[places[0]]
     pages[Path("index")] = pages.get(Path(WELCOME), first_page)
 
@@ -84,11 +83,11 @@ def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict
     return chosen
 
 
-def _page(place: Path, included: dict[Path, Path], solutions: bool, threads: int | None) -> str:
+def _page(place: Path, run: Runner, included: dict[Path, Path], solutions: bool) -> str:
     """Run one notebook, and return it as HTML."""
     notebook = read_notebook(included[place], solutions)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        problem = run_notebook(notebook, Path(scratch), TIMEOUT, threads)
+        problem = run(notebook, Path(scratch), TIMEOUT)
     if problem:
         raise ValueError(f"{place} did not run: {problem}. Open it in JupyterLab to see why.")
 

@@ -18,10 +18,11 @@ import pandas as pd
 from nbformat import NotebookNode
 
 from tailrisk._checks import check_choice
-from tailrisk._progress import parallel_map
+from tailrisk.teaching import _files
 from tailrisk.teaching.course import is_copy, lessons
-from tailrisk.teaching.items import bank
-from tailrisk.teaching.running import run_notebook, threads_for
+from tailrisk.teaching.editions import read_stamp
+from tailrisk.teaching.items import EDITION, exercise_ids
+from tailrisk.teaching.running import Runner, run_each
 
 # A spreadsheet reads a name such as "May 12" as a date.
 MONTH_AND_NUMBER = re.compile(r"(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[- ]?\d+")
@@ -32,12 +33,14 @@ def grade(
 ) -> pd.DataFrame:
     """Run each learner's lessons, and count the exercises that pass.
 
+    Each notebook is marked against the exercises of its own edition.
+
     Parameters
     ----------
     folders : sequence of Path
         Copies of the course. A folder without lessons stands for its subfolders.
     numbers : sequence of str, default=()
-        The lessons to grade, such as ``["01", "02"]``. By default, all.
+        The lessons to grade, such as ``["01", "02"]``. By default, all of the learner's edition.
     timeout : float, default=600
         The seconds that each notebook may take.
     n_jobs : int, default=1
@@ -53,9 +56,10 @@ def grade(
     learners = []
     for folder in folders:
         learners += _learners(folder)
-    paths = [learner / name for learner in dict.fromkeys(learners) for name in names]
-    work = partial(_grade_one, timeout=timeout, threads=threads_for(n_jobs))
-    return pd.DataFrame(parallel_map(work, paths, n_jobs, "notebooks"))
+    tasks = _tasks(learners, names, asked_for=bool(numbers))
+    with warnings.catch_warnings(action="ignore"):  # nbformat remarks on every untidy file
+        rows = run_each(partial(_grade_one, timeout=timeout), tasks, n_jobs)
+    return pd.DataFrame(rows)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -69,9 +73,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         A file that does not exist yet.
     """
     safe = table.assign(learner=table["learner"].map(_as_text))
-    with path.open("x", encoding="utf-8-sig", errors="replace", newline="") as file:
-        # Text goes in quotes, whatever the reader's separator.
-        safe.to_csv(file, index=False, quoting=csv.QUOTE_NONNUMERIC)
+    # Text goes in quotes, whatever the reader's separator.
+    text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
+    _files.write_new(path, text.encode("utf-8-sig", errors="replace"))
 
 
 def _as_text(name: str) -> str:
@@ -107,17 +111,52 @@ def _learners(folder: Path) -> list[Path]:
     return inside if is_class else [folder]
 
 
-def _grade_one(path: Path, timeout: float, threads: int | None) -> dict[str, Any]:
+def _editions(folder: Path) -> dict[str, int]:
+    """The edition of each lesson in a copy that can be read."""
+    editions = {}
+    for name in lessons():
+        stamp = read_stamp(folder, Path(name))
+        if stamp:
+            editions[name] = stamp["edition"]
+    return editions
+
+
+def _tasks(learners: list[Path], names: list[str], asked_for: bool) -> list[tuple[Path, int]]:
+    """Each notebook to grade, and the edition to mark it against."""
+    editions = {learner: _editions(learner) for learner in learners}
+    in_class = [edition for own in editions.values() for edition in own.values()]
+    class_edition = min(in_class, default=EDITION)
+    tasks = []
+    for learner, own in editions.items():
+        # A missing lesson is from the learner's oldest edition, or else from the class's.
+        learner_edition = min(own.values(), default=class_edition)
+        for name in names:
+            edition = own.get(name, learner_edition)
+            has_lesson = bool(exercise_ids(name[:2], edition))
+            if has_lesson:
+                tasks.append((learner / name, edition))
+            elif (learner / name).exists():  # a later lesson that has lost its stamp
+                tasks.append((learner / name, EDITION))
+            elif asked_for:
+                tasks.append((learner / name, edition))
+    return tasks
+
+
+def _grade_one(task: tuple[Path, int], run: Runner, timeout: float) -> dict[str, Any]:
     """One notebook's row of the table."""
+    path, edition = task
+    ids = exercise_ids(path.name[:2], edition)
     statuses = {}
     try:
-        with warnings.catch_warnings(action="ignore"):
-            notebook = nbformat.read(path, as_version=4)
-        problem = _run_in_a_copy(notebook, path.parent, timeout, threads)
+        notebook = nbformat.read(path, as_version=4)
+        problem = _run_in_a_copy(notebook, path.parent, run, timeout)
         statuses = _statuses(notebook)
     except Exception as error:  # whatever a handed-in file holds, it costs only its own row
         problem = f"unreadable: {type(error).__name__}" if path.exists() else "missing"
-    ids = [exercise.id for exercise in bank(path.name[:2]).EXERCISES]
+    if not ids:
+        problem = f"not in edition {edition}"
+    elif edition > EDITION:
+        problem = f"edition {edition} needs a newer tailrisk; {problem}".removesuffix("; ")
     still_open = [id_ for id_ in ids if statuses.get(id_) != "passed"]
     folder = path.parent.resolve()
     return {
@@ -131,15 +170,13 @@ def _grade_one(path: Path, timeout: float, threads: int | None) -> dict[str, Any
     }
 
 
-def _run_in_a_copy(
-    notebook: NotebookNode, folder: Path, timeout: float, threads: int | None
-) -> str:
+def _run_in_a_copy(notebook: NotebookNode, folder: Path, run: Runner, timeout: float) -> str:
     """The learner's data files come along, and whatever the notebook writes stays in the copy."""
     skipped = shutil.ignore_patterns("*.ipynb", ".*", "venv")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         copy = Path(scratch, "copy")
         shutil.copytree(folder, copy, ignore=skipped, ignore_dangling_symlinks=True)
-        return run_notebook(notebook, copy, timeout, threads)
+        return run(notebook, copy, timeout)
 
 
 def _statuses(notebook: NotebookNode) -> dict[str, str]:

@@ -1,15 +1,35 @@
-"""Run a notebook in a kernel of its own, for grading and for export."""
+"""Run a notebook in a kernel of its own, for grading and for export.
 
+In the main thread, nbclient takes Ctrl+C for itself and only kills the kernel, which then looks
+like a crash. So notebooks run in other threads, and the main one tells them when to stop.
+"""
+
+import asyncio
 import os
 import subprocess
+import threading
 import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
+from joblib import effective_n_jobs
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
+
+from tailrisk._progress import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Runner = Callable[[NotebookNode, Path, float], str]
+
+POLL = 0.1  # seconds between two looks for Ctrl+C
 
 
 def run_notebook(
@@ -33,18 +53,66 @@ def run_notebook(
     str
         What went wrong, or an empty string.
     """
+    stop = threading.Event()
+    with _pool(1, stop) as pool:
+        return _result(pool.submit(_run, notebook, folder, timeout, threads, stop))
+
+
+def run_each(
+    work: Callable[[Item, Runner], Result], items: Sequence[Item], n_jobs: int
+) -> list[Result]:
+    """Do work that runs notebooks, several at a time. Ctrl+C or an error stops all their kernels.
+
+    Parameters
+    ----------
+    work : callable
+        ``work(item, run)``, where ``run(notebook, folder, timeout)`` is like `run_notebook`.
+    items : sequence
+        What to work on.
+    n_jobs : int
+        How many notebooks run at once. -1 stands for one on each core.
+
+    Returns
+    -------
+    list
+        The result for each item, in order.
+    """
+    workers = effective_n_jobs(n_jobs)
+    stop = threading.Event()
+    # Kernels that run side by side get one thread each, or they would fight over the cores.
+    run = partial(_run, threads=None if workers == 1 else 1, stop=stop)
+    with _pool(workers, stop) as pool:
+        futures = [pool.submit(work, item, run) for item in items]
+        return [_result(future) for future in progress(futures, "notebooks")]
+
+
+@contextmanager
+def _pool(workers: int, stop: threading.Event) -> Iterator[ThreadPoolExecutor]:
+    """Threads that are stopped and waited for, however the block ends."""
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        stop.set()
+        pool.shutdown()
+
+
+def _result(future: Future[Result]) -> Result:
+    while not future.done():
+        wait([future], timeout=POLL)  # on Windows, Ctrl+C does not end a wait without a limit
+    return future.result()
+
+
+def _run(
+    notebook: NotebookNode, folder: Path, timeout: float, threads: int | None, stop: threading.Event
+) -> str:
     code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for cell in code_cells:
         cell.outputs = []
         cell.execution_count = None
     try:
-        _client(notebook, timeout).execute(
-            cwd=str(folder),
-            env=_environment(threads),
-            cleanup_kc=True,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
+        asyncio.run(_execute(_client(notebook, timeout), folder, threads, stop))
     except CellTimeoutError:
         return f"timed out after {timeout:g} s"
     except DeadKernelError:
@@ -58,20 +126,24 @@ def run_notebook(
     return ""
 
 
-def threads_for(n_jobs: int) -> int | None:
-    """Choose the `threads` of `run_notebook`, so that kernels do not fight over the cores.
-
-    Parameters
-    ----------
-    n_jobs : int
-        How many notebooks run at once.
-
-    Returns
-    -------
-    int or None
-        None for a notebook that runs alone, and otherwise 1.
-    """
-    return None if n_jobs == 1 else 1
+async def _execute(
+    client: NotebookClient, folder: Path, threads: int | None, stop: threading.Event
+) -> None:
+    started = asyncio.Event()
+    client.on_notebook_start = lambda notebook: started.set()
+    execution = client.async_execute(
+        cwd=str(folder),
+        env=_environment(threads),
+        cleanup_kc=True,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    task = asyncio.create_task(execution)
+    # nbclient shuts a kernel down after a cancellation only if the kernel had started.
+    while not task.done() and not (stop.is_set() and started.is_set()):
+        await asyncio.wait([task], timeout=POLL)
+    task.cancel()
+    await task
 
 
 def _client(notebook: NotebookNode, timeout: float) -> NotebookClient:

@@ -2,9 +2,10 @@
 
 `read.py` has the steps in order. The rest of the reader is machinery:
 
-- `files` turns bytes into text, and `workbooks` turns an xlsx sheet into rows of text;
-- `layout` finds the separator and the header, and `cells` cuts the text into a grid;
-- `grid` names the grid's columns, and drops what is empty;
+- `files` turns bytes into text, and `excel` and `workbooks` turn a sheet into rows of text;
+- `layout` finds the separator and the header, and `stacks` the tables that follow the first;
+- `cells` cuts the text into a grid, and `grid` names its columns and drops what is empty;
+- `sources` takes a text or a workbook through those steps;
 - `columns` decides what each column holds, with the help of `numbers` and `dates`.
 """
 

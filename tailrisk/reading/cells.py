@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tailrisk._checks import warn
-from tailrisk.reading.layout import Rows, split
+from tailrisk.reading.layout import Rows, raw_rows
 from tailrisk.reading.numbers import FLOAT_DIGITS, Numbers
 
 LARGE = 2_000_000  # characters, from which pandas converts the columns of bare numbers itself
@@ -169,9 +169,10 @@ def _is_full(column: pd.Series) -> bool:
 
 def _warn_of_short_rows(text: str, sep: str, skip: int, width: int) -> None:
     """pandas pads a short row without a word, but it may be cut off or shifted."""
-    rows = split(text, sep, limit=None)[skip:]
-    numbered = enumerate(rows, start=skip + 1)
-    short = [number for number, row in numbered if any(row) and len(row) < width]
+    short = []
+    for number, row in enumerate(raw_rows(io.StringIO(text), sep), start=1):
+        if len(row) < width and number > skip and "".join(row).strip():
+            short.append(number)
     if short:
         warn(
             f"{len(short)} row(s) have fewer cells than the header, first row {short[0]}. "

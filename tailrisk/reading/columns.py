@@ -23,6 +23,13 @@ MISSING = {"", "?", "."} | DASHES | MISSING_WORDS
 # Among words, these may well be categories.
 MISSING_AMONG_NUMBERS = MISSING | {"none", "nil", "missing", "unknown"}
 ZERO_IN_ACCOUNTS = {"-", "–", "—", "nil"}
+# What a spreadsheet writes where a formula fails. ##### is not among them: it hides a long number.
+ERROR_VALUES = {
+    *["#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"],
+    *["#WERT!", "#BEZUG!", "#ZAHL!"],  # German
+    *["#VALEUR!", "#NOM?", "#NOMBRE!"],  # French
+    *["#¡DIV/0!", "#¡VALOR!", "#¡REF!", "#¿NOMBRE?", "#¡NUM!"],  # Spanish
+}
 
 _LONGEST_MISSING = max(len(word) for word in MISSING_AMONG_NUMBERS)
 _MAX_BOOLEAN_SPELLINGS = 8  # TRUE, True, true and so on
@@ -49,6 +56,9 @@ class Column:
         self.is_listed = np.zeros(len(distinct), dtype=bool)  # as missing, by the caller
         if missing:
             self.is_listed[:] = [cell.replace(TYPED, "") in missing for cell in self.distinct]
+        self.is_error = np.zeros(len(distinct), dtype=bool)
+        if not as_text and not ERROR_VALUES.isdisjoint(self.distinct):
+            self.is_error[:] = [cell in ERROR_VALUES for cell in self.distinct]
         self.is_value = ~self._is_missing(MISSING_AMONG_NUMBERS)
         self.kind = self._find_kind()
 
@@ -81,6 +91,22 @@ class Column:
         if self.numbers.proven_marks:  # beside fractions, a code may be a slip
             warn(f"Column {self.name!r} stays text, because {self._quote(code)} looks like a code.")
         return "text"
+
+    def takes_a_last_word(self) -> bool:
+        """Whether a word may stand in the last row: among text, or listed as missing."""
+        return self.kind == "text" or bool(self.is_listed[self.cell_of_row[-1]])
+
+    def warn_of_errors(self) -> None:
+        """A failed formula is missing, but it may have been any amount."""
+        is_unexpected = self.is_error & ~self.is_listed
+        if is_unexpected.any():
+            count = is_unexpected[self.cell_of_row].sum()
+            first = int(np.argmax(is_unexpected))
+            warn(
+                f"Column {self.name!r} has {count:,} spreadsheet error(s), read as missing. "
+                f"The first is {self.distinct[first]!r} in row {self._first_row(first)}. "
+                "Mend the formula, or list the error in missing=[...]."
+            )
 
     # Text
 
@@ -125,7 +151,6 @@ class Column:
                 f"does not fit decimal={mark!r}: {self._quote(misfit)}. "
                 "Correct it, or change `decimal`."
             )
-        self._warn_of_possible_zeros()
         values = self.numbers.values(mark)
         self._require(np.isfinite(values), "a number of ordinary size")
         return self._values_by_row(values, np.nan)
@@ -166,8 +191,10 @@ class Column:
                 )
         return "."
 
-    def _warn_of_possible_zeros(self) -> None:
-        taken_as_missing = self.distinct[~self.is_value & ~self.is_listed]
+    def warn_of_possible_zeros(self, skip: int) -> None:
+        """Accounts write a dash for zero. The first `skip` rows do not count."""
+        is_used = np.bincount(self.cell_of_row[skip:], minlength=len(self.distinct)) > 0
+        taken_as_missing = self.distinct[is_used & ~self.is_value & ~self.is_listed]
         possible_zeros = {cell.lower() for cell in taken_as_missing} & ZERO_IN_ACCOUNTS
         if possible_zeros:
             example = min(possible_zeros)
@@ -210,11 +237,11 @@ class Column:
     # Between rows, distinct cells and values
 
     def _is_missing(self, spellings: Collection[str]) -> Flags:
-        """For each distinct cell, whether it is one of `spellings` or listed by the caller."""
+        """For each distinct cell, whether it is one of `spellings`, an error, or listed by the caller."""
         is_spelled = [
             len(cell) <= _LONGEST_MISSING and cell.lower() in spellings for cell in self.distinct
         ]
-        return np.array(is_spelled, dtype=bool) | self.is_listed
+        return np.array(is_spelled, dtype=bool) | self.is_error | self.is_listed
 
     def _by_row(self, cells: np.ndarray) -> pd.Series:
         return pd.Series(cells[self.cell_of_row], self.rows)  # (distinct,) -> (rows,)

@@ -5,6 +5,7 @@ with which pandas converts its cells. A shape like 99/99/9999 leaves open whethe
 month comes first. Both orders are then tried, and the one with fewer impossible dates wins.
 """
 
+import datetime
 import re
 
 import numpy as np
@@ -15,12 +16,18 @@ from tailrisk.reading.shapes import group_by_shape
 MAX_VALUE_LENGTH = 50  # characters; from here on a cell is taken for text without a look
 DAY_OR_MONTH = "?"  # stands twice in a format whose order is open
 
-EXCEL_EPOCH = "1899-12-30"  # day 0 of a spreadsheet's count
+EXCEL_EPOCH = datetime.datetime(1899, 12, 30)  # day 0 of most spreadsheets' count
 MIN_DAY_COUNT = 10_000  # in 1927
 MAX_DAY_COUNT = 75_000  # in 2105
-MIN_COMPACT_DATE = 1000_00_00  # year, month and day in one number
-MAX_COMPACT_DATE = 3000_00_00
+# The numbers that may be dates without their separators, from the lowest to the highest.
+COMPACT_FORMATS = {
+    "%Y%m%d": (1000_00_00, 3000_00_00),
+    "%Y%m": (1800_00, 2200_00),
+}
+# In a table's `attrs`: for each column of days that were written with a zone, its hours from UTC.
+DAY_OFFSETS = "utc_offset_of_days"
 
+_GLANCE_CELLS = 1000
 _DIGITS_ALIKE = str.maketrans("012345678", "999999999")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}"
 # From the shape of a day to its format. {0} and {1} are the separators that the pattern found.
@@ -43,6 +50,7 @@ _TIME = (
     r"(?P<before_zone> ?)"
     r"(?P<zone>Z|UTC|[-+]99:?99|[-+]99)?"
 )
+_MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)? ?(?P<hours>[-+]\d\d)")
 _DAY_AND_TIME = re.compile(rf"(?P<day>.*?)(?P<time>{_TIME})?")
 
 
@@ -98,26 +106,37 @@ def _is_season(cell: str) -> bool:
     return next_year % 100 == int(match["second"])
 
 
-def dates_from_numbers(values: pd.Series) -> pd.Series | None:
-    """Read numbers such as 20200131, or a spreadsheet's day counts, as dates if all can be.
+def from_day_counts(values: pd.Series, epoch: datetime.datetime) -> pd.Series | None:
+    """Read a spreadsheet's counts of the days since `epoch` as dates, if all can be.
 
-    >>> str(dates_from_numbers(pd.Series([43861.0]))[0].date())
+    >>> str(from_day_counts(pd.Series([43861.0]), EXCEL_EPOCH)[0].date())
     '2020-01-31'
     """
-    lowest = values.min()
-    highest = values.max()
-    if lowest > MIN_DAY_COUNT and highest < MAX_DAY_COUNT:
-        dates = pd.to_datetime(values, unit="D", origin=EXCEL_EPOCH)
-        return dates.dt.round("s").dt.as_unit("us")
-    if lowest > MIN_COMPACT_DATE and highest < MAX_COMPACT_DATE:
-        has_fractions = (values % 1).any()
-        if has_fractions:
+    if not MIN_DAY_COUNT < values.min() <= values.max() < MAX_DAY_COUNT:
+        return None
+    dates = pd.to_datetime(values, unit="D", origin=pd.Timestamp(epoch))
+    return dates.dt.round("s").dt.as_unit("us")
+
+
+def from_compact(values: pd.Series, pattern: str) -> pd.Series | None:
+    """Read numbers as dates in one of the COMPACT_FORMATS, if all can be.
+
+    >>> str(from_compact(pd.Series([20200131.0]), "%Y%m%d")[0].date())
+    '2020-01-31'
+    """
+    lowest, highest = COMPACT_FORMATS[pattern]
+    if not lowest < values.min() <= values.max() < highest or (values % 1).any():
+        return None
+    days = values
+    if pattern == "%Y%m":
+        if (values % 100).nunique() == 1:  # 190101, 190201, 190301 are rather days of 2019
             return None
-        digits = values.astype("Int64").astype(str)
-        dates = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
-        if dates.count() == values.count():
-            return dates.dt.as_unit("us")
-    return None
+        days = 100 * values + 1
+    parts = {"year": days // 100_00, "month": days // 100 % 100, "day": days % 100}
+    dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
+    if dates.count() < values.count():
+        return None
+    return dates.dt.as_unit("us")
 
 
 class Dates:
@@ -144,6 +163,16 @@ class Dates:
                 chosen = self.format_of_cell == position
                 result[chosen] = _parse(self.cells[chosen], _with_order(pattern, dayfirst))
         return pd.Series(result)
+
+    def offset_of_days(self) -> int | None:
+        """The whole hours from UTC, if most cells are midnight in some zone, and so mean a day."""
+        if not self.has_in_format("%z"):
+            return None
+        matches = [_MIDNIGHT.search(cell) for cell in self.cells[:_GLANCE_CELLS]]
+        hours = [int(match["hours"]) for match in matches if match]
+        if len(hours) <= len(matches) / 2:
+            return None
+        return hours[0]
 
     def orders(self) -> set[bool]:
         """The values of `dayfirst` under which the fewest cells are impossible dates."""

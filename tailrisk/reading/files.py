@@ -7,6 +7,7 @@ can only be guessed, so the guess is reported with a few words as they come out.
 
 import codecs
 import re
+import unicodedata
 
 from tailrisk._checks import warn
 from tailrisk.reading.numbers import TYPED
@@ -16,7 +17,6 @@ WESTERN_CODE_PAGE = "cp1252"
 CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp1250", "cp932", "gb18030", "cp949", "big5"]
 
 _BINARY_SIGNATURES = (
-    b"\xd0\xcf\x11\xe0",  # xls, or an xlsx with a password
     b"%PDF",
     b"\x1f\x8b",  # gzip
     b"PAR1",  # Parquet
@@ -45,9 +45,9 @@ def check_size(size: int, what: str) -> None:
 
 
 def decode(content: bytes, encoding: str | None) -> str:
-    """Return the text, with Unix line ends."""
+    """Return the text, with Unix line ends, and with each accent joined to its letter."""
     if content.startswith(_BINARY_SIGNATURES):
-        raise ValueError("This is an old, locked, packed or binary file. Save it as CSV or xlsx.")
+        raise ValueError("This is a packed or binary file. Save it as CSV or xlsx.")
     encoding = encoding or _evident_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -66,7 +66,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n")  # the usual case, and quicker than the pattern
         text = re.sub("\r+\n?", "\n", text)
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _evident_encoding(content: bytes) -> str | None:

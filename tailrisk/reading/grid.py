@@ -1,8 +1,7 @@
 """Machinery: give a grid of cells its names, and drop what is empty.
 
 The grid's index is the row in the file, counted from 1, so that a message can point at it. Rows
-without any cell go, and so do columns with neither a cell nor a name. What only looks out of place,
-such as a row of totals, is kept with a warning.
+without any cell go, and so do columns with neither a cell nor a name.
 """
 
 import re
@@ -11,11 +10,21 @@ import numpy as np
 import pandas as pd
 
 from tailrisk._checks import warn
-from tailrisk.reading.layout import LAYOUT_ROWS, Rows, find_header, has_content
+from tailrisk.reading.columns import MISSING
+from tailrisk.reading.layout import (
+    LAYOUT_ROWS,
+    Rows,
+    count_filled,
+    find_header,
+    has_content,
+    has_value,
+)
 from tailrisk.reading.numbers import TYPED
 from tailrisk.reading.shapes import Flags
 
-_TOTAL = re.compile(r"(grand )?total\b|sum(me)?\b")
+MAX_HEADER_LEVELS = 4
+
+_TOTAL = re.compile(r"(grand )?totals?\b|sum(me)?\b")
 
 
 def column_names(head: Rows, header: int | None) -> tuple[list[str], int]:
@@ -28,8 +37,41 @@ def column_names(head: Rows, header: int | None) -> tuple[list[str], int]:
         header = _find_header_row(head)
     if header > len(head):
         raise ValueError(f"header={header}, but the file has only {len(head)} rows.")
+    levels = _count_levels(head[header - 1 :])
+    if levels > 1:
+        return _join_levels(head[header - 1 : header + levels]), header + levels
     names = [_clean_name(cell) for cell in head[header - 1]]
     return names, header
+
+
+def _count_levels(rows: Rows) -> int:
+    """The number of full rows of names in a header as pandas writes it, or else 1.
+
+    Price,Close,Volume
+    Ticker,XYZ,XYZ
+    Date,,
+    """
+    width = count_filled(rows[0][1:])
+    for levels, row in enumerate(rows[: MAX_HEADER_LEVELS + 1]):
+        names_first_column = count_filled(row) == 1 and row[0].lower() not in MISSING
+        if has_value(row):
+            break
+        if names_first_column and levels > 1:
+            first_data = rows[levels + 1] if len(rows) > levels + 1 else []
+            return levels if has_value(first_data[:1]) else 1
+        if width == 0 or count_filled(row[1:]) != width:
+            break
+    return 1
+
+
+def _join_levels(rows: Rows) -> list[str]:
+    """Name each column by the levels that tell the columns apart, as in "Close XYZ"."""
+    levels = [row[1:] for row in rows[:-1]]
+    telling = [level for level in levels if len(set(level) - {""}) > 1]
+    if not telling:
+        telling = levels[:1]
+    names = [" ".join(parts) for parts in zip(*telling, strict=False)]
+    return [_clean_name(name) for name in [rows[-1][0], *names]]
 
 
 def _find_header_row(head: Rows) -> int:
@@ -50,8 +92,6 @@ def _clean_name(cell: str) -> str:
 
 def tidy(cells: pd.DataFrame, names: list[str], overflow_is_error: bool) -> pd.DataFrame:
     """Name the columns, and drop the empty rows and the empty columns without a name."""
-    width = max(len(names), cells.shape[1])
-    cells = cells.reindex(columns=range(width), fill_value="")
     empty_rows = _empty_rows(cells)
     labels = _labels(cells, names, overflow_is_error)
     cells = cells[list(labels)].rename(columns=labels)
@@ -59,7 +99,6 @@ def tidy(cells: pd.DataFrame, names: list[str], overflow_is_error: bool) -> pd.D
         cells = cells.drop(empty_rows)
     if cells.empty:
         raise ValueError("The file has column names but no rows.")
-    _warn_of_total(cells)
     return cells
 
 
@@ -99,17 +138,15 @@ def _labels(cells: pd.DataFrame, names: list[str], overflow_is_error: bool) -> d
 def _is_blank(column: pd.Series) -> Flags:
     if column.dtype == float:
         return column.isna().to_numpy()
-    if column.dtype == object:
-        stripped = np.array(list(map(str.strip, column.to_numpy())), dtype=object)
-        is_filled = stripped.astype(bool)
-        return ~is_filled
-    return (column == "").to_numpy()
+    stripped = np.array(list(map(str.strip, column.to_numpy())), dtype=object)
+    is_filled = stripped.astype(bool)
+    return ~is_filled
 
 
-def _warn_of_total(cells: pd.DataFrame) -> None:
-    first_cell = next(str(cell) for cell in cells.iloc[-1] if cell != "")
-    if _TOTAL.match(first_cell.strip().lower()):
-        warn(
-            f"Row {cells.index[-1]} looks like a total, and is kept. "
-            "If it is one, drop it with .iloc[:-1]."
-        )
+def find_total(cells: pd.DataFrame) -> str | None:
+    """The column in which the last row begins with a word like "Total", if it does."""
+    for name, cell in cells.iloc[-1].dropna().items():
+        word = str(cell).strip().lower()
+        if word:
+            return name if _TOTAL.match(word) else None
+    return None

@@ -8,6 +8,7 @@ them. What comes before it is a title or a comment.
 import csv
 import io
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 from typing import TypeAlias
 
@@ -22,15 +23,28 @@ LAYOUT_ROWS = 200  # the rows from which the layout is judged
 DATA_RUN = 3  # so many rows with values, one after the other, begin the data
 
 
-def split(text: str, sep: str, limit: int | None = LAYOUT_ROWS) -> Rows:
+def split(text: str, sep: str, limit: int = LAYOUT_ROWS) -> Rows:
     """The first rows of `text`, as lists of stripped cells."""
+    rows = islice(raw_rows(io.StringIO(text), sep), limit)
+    return [[cell.strip() for cell in row] for row in rows]
+
+
+def raw_rows(lines: io.StringIO, sep: str) -> Iterator[list[str]]:
+    """The rows one by one, with their stray spaces. A quoted cell may span several lines."""
     try:
-        reader = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True)
-        return [[cell.strip() for cell in row] for row in islice(reader, limit)]
+        yield from csv.reader(lines, delimiter=sep, skipinitialspace=True)
     except csv.Error as error:
         raise ValueError(
             f"The file is not a table: {error}. Look for an unclosed quotation mark."
         ) from None
+
+
+def up_to_row(text: str, sep: str, last_row: int) -> str:
+    """The text of the rows from 1 to `last_row`."""
+    lines = io.StringIO(text)
+    for _ in islice(raw_rows(lines, sep), last_row):
+        pass
+    return text[: lines.tell()]
 
 
 def has_content(rows: Rows) -> bool:
@@ -75,7 +89,7 @@ def _header_is_split(rows: Rows) -> bool:
     split_rows = [row for row in rows if len(row) > 1]
     if len(split_rows) <= len(rows) / 3:
         return False
-    return len(rows[0]) > 1 and not _has_value(rows[0])
+    return len(rows[0]) > 1 and not has_value(rows[0])
 
 
 def _is_one_column(text: str, decimal: str | None) -> bool:
@@ -96,7 +110,7 @@ def find_header(rows: Rows) -> int | None:
     if not used:
         return None
     later_half = used[len(used) // 2 :]
-    width = max(_count_filled(rows[position]) for position in later_half)
+    width = max(count_filled(rows[position]) for position in later_half)
 
     is_data = [_is_data(rows[position], width) for position in used]
     above_data = used[: _start_of_data(is_data)]
@@ -110,9 +124,9 @@ def find_header(rows: Rows) -> int | None:
                 return position
         return candidates[0]
 
-    most_filled = max(_count_filled(rows[position]) for position in candidates)
+    most_filled = max(count_filled(rows[position]) for position in candidates)
     enough = min(width, most_filled)
-    fullest = [position for position in candidates if _count_filled(rows[position]) >= enough]
+    fullest = [position for position in candidates if count_filled(rows[position]) >= enough]
     if len(fullest) > 1 and _is_title(rows[fullest[0] : fullest[1]], width):
         return fullest[1]
     return fullest[0]
@@ -129,12 +143,12 @@ def _start_of_data(is_data: list[bool]) -> int:
 
 
 def _is_data(row: list[str], width: int) -> bool:
-    return _count_filled(row) > width / 2 and _has_value(row)
+    return count_filled(row) > width / 2 and has_value(row)
 
 
 def _may_be_names(row: list[str], width: int) -> bool:
-    filled = _count_filled(row)
-    if filled < width / 2 or _has_value(row):
+    filled = count_filled(row)
+    if filled < width / 2 or has_value(row):
         return False
     is_comment = row[0].startswith("# ") and (filled != width or filled == 1)
     is_lone_title = filled == 1 and width > 1 and row[0] != ""
@@ -143,8 +157,8 @@ def _may_be_names(row: list[str], width: int) -> bool:
 
 def _names_every_column(row: list[str], width: int) -> bool:
     if row[0] == "":  # a first column of row labels often has no name
-        return _count_filled(row) >= width - 1
-    return _count_filled(row) >= width
+        return count_filled(row) >= width - 1
+    return count_filled(row) >= width
 
 
 def _is_title(rows: Rows, width: int) -> bool:
@@ -153,11 +167,12 @@ def _is_title(rows: Rows, width: int) -> bool:
     return is_set_off and not any(_is_data(row, width) for row in rows)
 
 
-def _count_filled(row: list[str]) -> int:
+def count_filled(row: list[str]) -> int:
+    """The number of cells that are not empty."""
     return len(row) - row.count("")
 
 
-def _has_value(row: list[str]) -> bool:
+def has_value(row: list[str]) -> bool:
     """Whether any cell is a number or a date."""
     short_cells = [cell for cell in row if 0 < len(cell) < MAX_VALUE_LENGTH]
     return any(spelling(cell) or date_format(cell) for cell in short_cells)

@@ -1,44 +1,36 @@
 """`read_table`: find a file's cells, and then what they mean."""
 
+import datetime
 import os
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from tailrisk._checks import check_choice, check_count, warn
-from tailrisk.reading.cells import text_cells
 from tailrisk.reading.columns import Column
-from tailrisk.reading.dates import dates_from_numbers
+from tailrisk.reading.dates import DAY_OFFSETS, from_compact, from_day_counts
 from tailrisk.reading.files import check_size, decode
-from tailrisk.reading.grid import column_names, tidy
-from tailrisk.reading.layout import LAYOUT_ROWS, find_separator, split
-from tailrisk.reading.workbooks import ZIP_SIGNATURE, workbook_rows
+from tailrisk.reading.grid import find_total
+from tailrisk.reading.sources import Grid, text_grid, workbook_grid
+from tailrisk.reading.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE
 
-# How much of a text file is searched for its separator, and how much is the sample of its rows.
-SEPARATOR_CHARACTERS = 500_000
-HEAD_CHARACTERS = 2_000_000
-HEAD_ROWS = 1000
 MAX_EXACT_INTEGER = 2**53  # beyond it, a float skips whole numbers
+DAYS_IN_MONTH = 31  # more serial numbers than this cannot all look like dates
 
-_SEPARATOR_LINE = re.compile(r'"?sep=(?P<sep>.)"?[;,\t]*(?=\n)', re.IGNORECASE)  # Excel's "sep=;"
-_DATE_IN_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])")
-
-
-class _Grid(NamedTuple):
-    """A file's cells under their column names, indexed by their row in the file."""
-
-    cells: pd.DataFrame  # text, but for the columns of a large file that are floats already
-    sep: str | None  # None for a workbook
-    proven_marks: set[str]  # the decimal marks that those floats have proven
+# "Paid to date" and "cost per day" are amounts.
+_DATE_IN_NAME = re.compile(
+    r"(?<![a-z])(?<![ _-]to[ _-])(date|datum|fecha)(?![a-z])|^(day|tag|jour|d[ií]a)$"
+)
 
 
 def read_table(
     path: str | os.PathLike[str],
     *,
     sheet: str | None = None,
+    table: int | None = None,
     encoding: str | None = None,
     sep: str | None = None,
     header: int | None = None,
@@ -47,9 +39,9 @@ def read_table(
     text: Collection[str] = (),
     missing: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file, however it was saved, into numbers, dates and text.
+    """Read a CSV, TSV, xlsx or xls file, however it was saved, into numbers, dates and text.
 
-    Titles above the header, empty rows and stray spaces are left out. Currency and percent signs
+    Titles, footnotes, empty rows and stray spaces are left out. Currency and percent signs
     are dropped, so 5% is 5. Codes such as 007 stay text, and times with a zone become UTC.
 
     Parameters
@@ -58,6 +50,9 @@ def read_table(
         The file. The limit is 500 MB, for a workbook once unpacked.
     sheet : str, default=None
         The name of a workbook's sheet. By default, the only one that holds a table.
+    table : int, default=None
+        Which of several tables that stand one below the other, counted from 1. Without it, such
+        a file is refused with a list of its tables.
     encoding : str, default=None
         The encoding of a text file, such as "cp1250". By default Unicode is recognised, and a
         legacy code page is guessed with a warning.
@@ -106,34 +101,40 @@ def read_table(
     check_choice(decimal, "decimal", (None, ".", ","))
     check_choice(dayfirst, "dayfirst", (None, True, False))
     check_count(header or 0, "header", 0)
+    if table is not None:
+        check_count(table, "table")
     if sep is not None and len(sep.encode()) != 1:
         raise ValueError(f"sep must be a single plain character, not {sep!r}.")
     text = _as_strings(text)
     missing = _as_strings(missing)
 
     content = _read_bytes(path)
-    if content.startswith(ZIP_SIGNATURE):
-        grid = _workbook_grid(content, sheet, header)
+    if content.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
+        grid = workbook_grid(content, sheet, table, header, missing)
     else:
-        grid = _text_grid(decode(content, encoding), sep, header, decimal, text, missing)
+        grid = text_grid(decode(content, encoding), sep, table, header, decimal, text, missing)
     for name in text:
         check_choice(name, "Each column in text", list(grid.cells))
 
-    converted = _convert_columns(grid, decimal, dayfirst, text, missing)
-    retyped = {name: _retype_floats(name, values) for name, values in converted.items()}
-    table = pd.DataFrame(retyped, copy=False)
-    if table.shape[1] > 1 and table.iloc[0].isna().all():
-        warn(
-            f"Row {table.index[0]} has no values, and is kept. "
-            "If it holds units, drop it with .iloc[1:]."
-        )
-    return table.reset_index(drop=True)
+    columns = _classify_columns(grid, text, missing)
+    if _ends_in_misplaced_total(grid, columns):
+        grid = grid._replace(cells=grid.cells.iloc[:-1])
+        columns = _classify_columns(grid, text, missing)
+    converted = _convert_columns(grid, columns, decimal, dayfirst)
+    for position, (name, values) in enumerate(converted.items()):
+        if values.dtype == float:
+            converted[name] = _retype_floats(name, values, position, grid.epoch)
+    result = pd.DataFrame(converted, copy=False)
+    _warn_of_doubtful_cells(result, columns, grid.sep)
+    _record_day_offsets(result, columns)
+    return result.reset_index(drop=True)
 
 
 def _as_strings(values: Collection[str]) -> list[str]:
+    """As text, with accents written as in the file's cells."""
     if isinstance(values, str):
-        return [values]
-    return [str(value) for value in values]
+        values = [values]
+    return [unicodedata.normalize("NFC", str(value)) for value in values]
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -146,56 +147,33 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     return file.read_bytes()
 
 
-def _workbook_grid(content: bytes, sheet: str | None, header: int | None) -> _Grid:
-    rows = workbook_rows(content, sheet)
-    head_rows = LAYOUT_ROWS + (header or 0)
-    names, skip = column_names(rows[:head_rows], header)
-    width = max((len(row) for row in rows[skip:]), default=0)
-    padded_rows = [row + [""] * (width - len(row)) for row in rows[skip:]]
-    row_numbers = range(skip + 1, len(rows) + 1)
-    cells = pd.DataFrame(padded_rows, index=row_numbers, dtype=object)
-    cells = tidy(cells, names, overflow_is_error=False)
-    return _Grid(cells, sep=None, proven_marks=set())
-
-
-def _text_grid(
-    body: str,
-    sep: str | None,
-    header: int | None,
-    decimal: str | None,
-    text: Collection[str],
-    missing: Collection[str],
-) -> _Grid:
-    declared = _SEPARATOR_LINE.match(body)
-    if declared:
-        sep = sep or declared["sep"]
-        body = body[declared.end() :]  # its row stays, empty, so that the others keep their numbers
-    if sep is None:
-        sep = find_separator(body[:SEPARATOR_CHARACTERS], decimal)
-
-    head_rows = HEAD_ROWS + (header or 0)
-    head = split(body[:HEAD_CHARACTERS], sep, head_rows)
-    names, skip = column_names(head, header)
-    # pandas must not convert a column that is to stay text, or that may hold a listed -999.
-    careful = [position for position, name in enumerate(names) if missing or name in text]
-    cells, proven_marks = text_cells(body, sep, head, skip, careful, decimal)
-    cells = tidy(cells, names, overflow_is_error=header != 0)
-    return _Grid(cells, sep, proven_marks)
-
-
-def _convert_columns(
-    grid: _Grid,
-    decimal: str | None,
-    dayfirst: bool | None,
-    text: Collection[str],
-    missing: Collection[str],
-) -> dict[str, pd.Series]:
-    """Turn each column of text into what it holds."""
+def _classify_columns(grid: Grid, text: Collection[str], missing: Collection[str]) -> list[Column]:
+    """Find out what each column of text holds."""
     columns = []
     for name, raw in grid.cells.items():
         if raw.dtype == object:
             columns.append(Column(name, raw, missing, as_text=name in text))
+    return columns
 
+
+def _ends_in_misplaced_total(grid: Grid, columns: list[Column]) -> bool:
+    """Warn of a last row like "Total". Among names it may be one, but not among dates or numbers."""
+    name = find_total(grid.cells)
+    if name is None:
+        return False
+    row = grid.cells.index[-1]
+    column = next(column for column in columns if column.name == name)
+    if column.takes_a_last_word():
+        warn(f"Row {row} looks like a total, and is kept. If it is one, drop it with .iloc[:-1].")
+        return False
+    warn(f"Row {row} looks like a total, and is left out. To keep it, pass text=[{name!r}].")
+    return True
+
+
+def _convert_columns(
+    grid: Grid, columns: list[Column], decimal: str | None, dayfirst: bool | None
+) -> dict[str, pd.Series]:
+    """Turn each column of text into what it holds."""
     # What one column proves about the file's habits settles the doubts of the others.
     proven_marks = set(grid.proven_marks)
     possible_orders = {True, False}
@@ -213,26 +191,56 @@ def _convert_columns(
             converted[column.name] = column.to_dates(dayfirst, possible_orders)
         else:
             converted[column.name] = column.to_text()
-
-    for column in columns:
-        if grid.sep is not None and column.kind == "text":
-            column.warn_of_swallowed_rows(grid.sep, width=len(converted))
     return converted
 
 
-def _retype_floats(name: str, values: pd.Series) -> pd.Series:
+def _retype_floats(
+    name: str, values: pd.Series, position: int, epoch: datetime.datetime
+) -> pd.Series:
     """Find dates among numbers, and make whole numbers integers: a workbook has 3 for 3.0."""
-    if values.dtype != float:
-        return values
-    if _DATE_IN_NAME.search(name.lower()):
-        dates = dates_from_numbers(values)
-        if dates is not None:
-            warn(
-                f"Column {name!r} holds numbers that were read as dates. "
-                f"To keep them, pass text=[{name!r}]."
-            )
-            return dates
+    is_named_date = _DATE_IN_NAME.search(name.lower()) is not None
+    dates = None
+    if is_named_date or position == 0:
+        dates = from_compact(values, "%Y%m%d")
+    if dates is None and (is_named_date or name == "column 1"):
+        dates = from_compact(values, "%Y%m")
+    if dates is not None and dates.nunique() > DAYS_IN_MONTH:  # no chance could do that
+        return dates
+    if dates is None and is_named_date:
+        dates = from_day_counts(values, epoch)
+    if dates is not None:
+        warn(
+            f"Column {name!r} holds numbers that were read as dates, "
+            f"from {dates.min().date()} on. To keep them, pass text=[{name!r}]."
+        )
+        return dates
+
     is_whole = (values == values.round()).all()
     if is_whole and values.abs().max() < MAX_EXACT_INTEGER:
         return values.astype("int64")
     return values
+
+
+def _warn_of_doubtful_cells(result: pd.DataFrame, columns: list[Column], sep: str | None) -> None:
+    width = result.shape[1]
+    unit_rows = 0
+    if width > 1 and result.iloc[0].isna().all():
+        unit_rows = 1
+        warn(
+            f"Row {result.index[0]} has no values, and is kept. "
+            "If it holds units, drop it with .iloc[1:]."
+        )
+    for column in columns:
+        column.warn_of_errors()
+        if column.kind == "number":
+            column.warn_of_possible_zeros(skip=unit_rows)
+        elif column.kind == "text" and sep is not None:
+            column.warn_of_swallowed_rows(sep, width)
+
+
+def _record_day_offsets(result: pd.DataFrame, columns: list[Column]) -> None:
+    """Midnight in Berlin is the day before in UTC. This lets `prepare_returns` find the day."""
+    for column in columns:
+        hours = column.dates.offset_of_days() if column.kind == "date" else None
+        if hours is not None:
+            result.attrs.setdefault(DAY_OFFSETS, {})[column.name] = hours

@@ -1,13 +1,26 @@
 """Make a series of prices or returns ready for the models, and say what was noticed and done."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from tailrisk.reading.checks import require_columns
+from tailrisk.reading.checks import as_table, find_codes, require_columns
+from tailrisk.reading.dates import (
+    COMPACT_FORMATS,
+    DAY_OFFSETS,
+    EXCEL_EPOCH,
+    from_compact,
+    from_day_counts,
+)
 
 POSITIVE_SHARE_OF_PRICES = 0.95  # not all: a few zeros may be gaps in a list of prices
 STALE_SHARE = 0.02  # more returns of exactly zero than this are worth a note
-ENORMOUS = 40  # times the mean absolute return
+ENORMOUS = 50  # times the median size of a return, which outliers cannot inflate
+HUNDREDFOLD = 100 * np.log(100)  # the log return from a price in pounds to the same in pence
+MAX_LISTED = 10  # dates in a message
+FIRST_YEAR = 1800
+LAST_YEAR = 2200
 
 
 def log_returns(prices: pd.Series) -> pd.Series:
@@ -34,32 +47,45 @@ def log_returns(prices: pd.Series) -> pd.Series:
     >>> log_returns(pd.Series([100, 110, 99])).round(1).tolist()
     [9.5, -10.5]
     """
-    if not (prices > 0).all():
-        raise ValueError("prices has missing, zero or negative values. Drop or correct them first.")
+    is_positive = prices > 0
+    if not is_positive.all():
+        raise ValueError(
+            "prices has missing, zero or negative values. Drop or correct them first. "
+            f"They are at {_listed(prices.index[~is_positive])}."
+        )
     log_prices = 100 * np.log(prices)
     returns = log_prices.diff().iloc[1:]
     return returns.rename("return")
 
 
 def prepare_returns(
-    table: pd.DataFrame, column: str, date: str | None = None, prices: bool | None = None
+    table: Any,
+    column: str,
+    date: str | None = None,
+    prices: bool | None = None,
+    *,
+    changes: bool = False,
 ) -> tuple[pd.Series, list[str]]:
     """Return a series of returns, oldest first, and notes on each step.
 
-    Rows without a value or a date are left out, not filled in.
+    Rows without a value or a date are left out, not filled in. So are those with a repeated code
+    for a missing value, such as -99.99. Enormous returns are named, and stay.
 
     Parameters
     ----------
-    table : pandas.DataFrame
-        One row for each day or other period. It is not changed.
+    table : data frame
+        One row for each day or other period, in pandas, polars or the like. It is not changed.
     column : str
         The column of returns or prices.
     date : str, default=None
-        The column of dates, each of which may occur once. Without it, the rows are taken to run
-        from oldest to newest.
+        The column of dates, each of which may occur once. Numbers like 20240304, 202403 and 2024
+        will do. Without it, the rows are taken to run from oldest to newest.
     prices : bool, default=None
         Whether `column` holds prices, which become percent log returns. By default, prices are
         recognised by being positive and each close to the one before.
+    changes : bool, default=False
+        Whether `column` holds prices that are to become price[t] - price[t - 1], in their own
+        unit. Unlike log returns, these exist where a price is zero or negative.
 
     Returns
     -------
@@ -81,20 +107,29 @@ def prepare_returns(
     >>> notes
     ['The dates ran from newest to oldest. The rows have been sorted, oldest first.']
     """
+    table = as_table(table)
     require_columns(table, column, [] if date is None else [date])
+    if changes and prices is False:
+        raise ValueError("changes=True is for prices, but prices=False. Leave one of them out.")
     notes: list[str] = []
     series = table[column].astype(float)
     if date is None:
         series = series.reset_index(drop=True)
         notes.append("No date column is named, so the rows are taken to run from oldest to newest.")
     else:
-        series = series.set_axis(_dates(table, date))
+        series = series.set_axis(_dates(table, date, notes))
     series = _drop_incomplete_rows(series, notes)
+    series = _drop_codes(series, notes)
     series = _sort_by_date(series, notes)
 
-    if prices is None:
+    is_guessed = prices is None
+    if is_guessed:
         prices = _looks_like_prices(series)
-    if prices:
+    if changes:
+        notes.append(f"{column} has been turned into changes of price, in its own unit.")
+        series = series.diff().iloc[1:].rename("change")
+    elif prices:
+        _require_positive_prices(series)
         notes.append(
             f"{column} is taken to hold prices, and has been turned into percent log returns."
         )
@@ -104,16 +139,50 @@ def prepare_returns(
             f"Every value of {column} is positive, which is odd for returns. "
             "If they are prices, say so."
         )
-    _note_odd_returns(series, notes)
+    elif is_guessed and _wanders(series):
+        notes.append(
+            f"Each value of {column} is close to the one before, which is odd for returns. "
+            "If they are prices that can be zero or negative, pass changes=True."
+        )
+    _note_stale_returns(series, notes)
+    _note_enormous_returns(series, notes)
     return series, notes
 
 
-def _dates(table: pd.DataFrame, date: str) -> pd.DatetimeIndex:
+def _dates(table: pd.DataFrame, date: str, notes: list[str]) -> pd.DatetimeIndex:
+    if pd.api.types.is_numeric_dtype(table[date]):
+        dates = _dates_from_numbers(table[date].astype(float))
+        notes.append(
+            f"The numbers in {date} are read as dates, "
+            f"from {dates.min().date()} to {dates.max().date()}."
+        )
+        return dates.rename(date)
     if not pd.api.types.is_datetime64_any_dtype(table[date]):
         raise ValueError(
             f"The column {date!r} does not hold dates. Convert it with pandas.to_datetime."
         )
-    return pd.DatetimeIndex(table[date])
+    dates = pd.DatetimeIndex(table[date])
+    hours = table.attrs.get(DAY_OFFSETS, {}).get(date)
+    if hours is None or dates.tz is not None or dates.dropna().is_normalized:
+        return dates
+    # read_table gave local midnights in UTC. The margin covers summer time and half-hour zones.
+    margin = 2
+    return (dates + pd.Timedelta(hours=hours + margin)).normalize()
+
+
+def _dates_from_numbers(numbers: pd.Series) -> pd.DatetimeIndex:
+    if FIRST_YEAR < numbers.min() <= numbers.max() < LAST_YEAR and not (numbers % 1).any():
+        numbers = numbers * 100_00 + 101  # 1 January
+    readings = [from_compact(numbers, pattern) for pattern in COMPACT_FORMATS]
+    readings.append(from_day_counts(numbers, EXCEL_EPOCH))
+    for dates in readings:
+        if dates is not None:
+            return pd.DatetimeIndex(dates)
+    raise ValueError(
+        f"The column {numbers.name!r} does not hold dates, but other numbers. "
+        "Convert it with pandas.to_datetime and its `format` or `unit`, "
+        "or sort the rows and pass date=None."
+    )
 
 
 def _drop_incomplete_rows(series: pd.Series, notes: list[str]) -> pd.Series:
@@ -125,6 +194,23 @@ def _drop_incomplete_rows(series: pd.Series, notes: list[str]) -> pd.Series:
         "and are left out, not filled in."
     )
     return series[~is_incomplete]
+
+
+def _drop_codes(series: pd.Series, notes: list[str]) -> pd.Series:
+    for code, count in find_codes(series).items():
+        is_code = series == code
+        if count > 1:
+            notes.append(
+                f"{count:,} of {len(series):,} values are {code:.10g}, a code for a missing value, "
+                "and are left out."
+            )
+            series = series[~is_code]
+        else:  # once, it may be a true ruin
+            notes.append(
+                f"The value at {_listed(series.index[is_code])} is {code:.10g}, and is kept. "
+                f"If it means no value, pass missing=['{code:.10g}'] to read_table."
+            )
+    return series
 
 
 def _sort_by_date(series: pd.Series, notes: list[str]) -> pd.Series:
@@ -140,22 +226,56 @@ def _sort_by_date(series: pd.Series, notes: list[str]) -> pd.Series:
 
 
 def _looks_like_prices(series: pd.Series) -> bool:
-    """Prices are positive and wander: their steps are small beside their whole spread."""
+    """Prices are positive, and wander."""
     logs = np.log(series[series > 0])
     if len(logs) <= 2 or len(logs) <= POSITIVE_SHARE_OF_PRICES * len(series):
         return False
-    return logs.diff().std() < logs.std() / 2
+    return _wanders(logs) or logs.diff().std() < logs.std() / 2
 
 
-def _note_odd_returns(returns: pd.Series, notes: list[str]) -> None:
+def _wanders(series: pd.Series) -> bool:
+    """Whether the steps are small beside the whole spread, whatever a few wrong values do."""
+    step = series.diff().abs().quantile(0.75)
+    spread = (series - series.median()).abs().quantile(0.75)
+    return step < spread / 2
+
+
+def _require_positive_prices(prices: pd.Series) -> None:
+    wrong = prices[prices <= 0]
+    if not wrong.empty:
+        raise ValueError(
+            f"{prices.name} is taken to hold prices, "
+            f"but is zero or negative at {_listed(wrong.index)}, first {wrong.iloc[0]:g}. "
+            "Such a price has no log return. "
+            "If it is true, pass changes=True to model changes of price. "
+            "If it marks a gap, drop its row. If these are returns, pass prices=False."
+        )
+
+
+def _note_stale_returns(returns: pd.Series, notes: list[str]) -> None:
     zero_share = (returns == 0).mean()
     if zero_share > STALE_SHARE:
         notes.append(
             f"{zero_share:.0%} of the returns are exactly zero: perhaps holidays or stale prices."
         )
-    sizes = returns.abs()
-    if sizes.max() > ENORMOUS * sizes.mean():
-        notes.append(
-            f"The return at {sizes.idxmax()} is enormous. "
-            "Check it for a typing error or a share split."
-        )
+
+
+def _note_enormous_returns(returns: pd.Series, notes: list[str]) -> None:
+    sizes = returns[returns != 0].abs()
+    enormous = sizes[sizes > ENORMOUS * sizes.median()]
+    if enormous.empty:
+        return
+    note = f"The return at {_listed(enormous.index)} is enormous, and is kept. "
+    if np.isclose(enormous, HUNDREDFOLD, rtol=0.05).any():
+        note += "The price jumps a hundredfold, as between pounds and pence. Put all in one unit."
+    else:
+        note += "Check it for a typing error, a code for a missing value or a share split."
+    notes.append(note)
+
+
+def _listed(labels: pd.Index) -> str:
+    """The first few dates or row numbers, for a message."""
+    listed = ", ".join(str(label).removesuffix(" 00:00:00") for label in labels[:MAX_LISTED])
+    if len(labels) > MAX_LISTED:
+        return f"{listed} and {len(labels) - MAX_LISTED:,} more"
+    return listed

@@ -1,4 +1,4 @@
-"""Machinery: from an xlsx workbook to rows of text.
+"""Machinery: from a workbook to rows of text.
 
 Each cell is written out as a CSV file would have it, so that one set of rules serves both kinds of
 file, also for the numbers and dates that someone typed into a sheet as text. A true number keeps
@@ -6,98 +6,97 @@ all its digits, and carries the mark TYPED: its decimal point is never in doubt.
 """
 
 import datetime
-import io
 import re
-import warnings
-import zipfile
+import unicodedata
+from functools import lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailrisk._checks import check_choice, warn
-from tailrisk.reading.files import check_size
+from tailrisk.reading.excel import Merge, XlsBook, XlsxBook
 from tailrisk.reading.layout import LAYOUT_ROWS, Rows
 from tailrisk.reading.numbers import TYPED
 
 ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 MAX_CELLS = 50_000_000
 
-# In a sheet's XML: a formula, then an empty value or none, then the end of the cell.
-_FORMULA_WITHOUT_RESULT = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>)?</c>")
 _CODE_FORMAT = re.compile("00+")  # shows 7 as 007
-_LITERAL_TEXT = re.compile(r'"[^"]*"|\\.')  # in a number format
+# In a number format: "text", \x, the padding _x and *x, and a [colour] or [condition].
+_DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 
 
-def workbook_rows(content: bytes, sheet: str | None) -> Rows:
-    """Return the cells of one sheet as text."""
-    archive, pages = _open(content)
-    if sheet is None:
-        sheet = _choose_sheet(pages)
-    check_choice(sheet, "sheet", pages)
-    page = pages[sheet]
-    if _FORMULA_WITHOUT_RESULT.search(archive.read(page._worksheet_path)):
-        warn(
-            f"Sheet {sheet!r} has formulas without a stored result, which count as missing. "
-            "Open and save it."
-        )
-    return _text_rows(page)
+class Sheet(NamedTuple):
+    """The cells of a sheet as text, and what else is needed to read them."""
+
+    rows: Rows
+    merges: list[Merge]
+    epoch: datetime.datetime  # day 0 of its day counts
 
 
-def _open(content: bytes) -> tuple[zipfile.ZipFile, dict[str, Any]]:
-    """Return the archive, and openpyxl's worksheets by name."""
-    import openpyxl
-
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        unpacked_size = sum(member.file_size for member in archive.infolist())
-        check_size(unpacked_size, "Unpacked, the workbook")
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise ValueError(
-            f"This is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
-    for page in book.worksheets:
-        page.reset_dimensions()  # some programs state too small a size, which would cut rows off
-    return archive, {page.title: page for page in book.worksheets}
+def read_sheet(content: bytes, name: str | None) -> Sheet:
+    """Return the sheet of that name, or else the one that holds a table."""
+    book = XlsBook(content) if content.startswith(XLS_SIGNATURE) else XlsxBook(content)
+    if name is None:
+        name = _choose_sheet(book)
+    check_choice(name, "sheet", book.names)
+    merges = book.inspect(name)
+    return Sheet(_text_rows(book, name), merges, book.epoch)
 
 
-def _choose_sheet(pages: dict[str, Any]) -> str:
+def fill_merged_cells(sheet: Sheet, skip: int) -> None:
+    """Repeat a merged cell in each row that it spans, below the first `skip` rows.
+
+    It is not repeated sideways, where it is a heading or a remark and not a value of each column.
+    """
+    for merge in sheet.merges:
+        rows = sheet.rows[merge.first_row : merge.last_row + 1]
+        if merge.first_row < skip or not rows or merge.column >= len(rows[0]):
+            continue
+        for row in rows[1:]:
+            if any(row):  # an empty row only makes the one above it taller
+                row.extend([""] * (merge.column + 1 - len(row)))
+                row[merge.column] = rows[0][merge.column]
+
+
+def _choose_sheet(book: XlsBook | XlsxBook) -> str:
     """The name of the one sheet that holds a table."""
-    used = [name for name, page in pages.items() if _is_used(page)]
+    used = [name for name in book.visible_names if _is_used(book, name)]
     if not used:
-        return list(pages)[0]
-    tables = [name for name in used if _is_table(pages[name])]
+        return book.names[0]
+    if len(used) == 1:
+        return used[0]
+    tables = [name for name in used if _is_table(book, name)]
     if not tables:
         tables = used
     if len(tables) > 1:
         raise ValueError(
             f"The workbook has several sheets, {used}. Choose one, as in sheet={tables[0]!r}."
         )
-    if len(used) > 1:
-        warn(
-            f"Of the sheets {used}, only {tables[0]!r} looks like a table, and was read. "
-            "Pass `sheet` for another."
-        )
+    warn(
+        f"Of the sheets {used}, only {tables[0]!r} looks like a table, and was read. "
+        "Pass `sheet` for another."
+    )
     return tables[0]
 
 
-def _is_used(page: Any) -> bool:
-    return page.sheet_state == "visible" and any(any(row) for row in page.values)
+def _is_used(book: XlsBook | XlsxBook, name: str) -> bool:
+    return any(cell.value for row in book.rows(name) for cell in row)
 
 
-def _is_table(page: Any) -> bool:
+def _is_table(book: XlsBook | XlsxBook, name: str) -> bool:
     """A sheet of notes has one column and no numbers."""
-    for row in islice(page.values, LAYOUT_ROWS):
-        values = [value for value in row if value is not None]
+    for row in islice(book.rows(name), LAYOUT_ROWS):
+        values = [cell.value for cell in row if cell.value not in (None, "")]
         if len(values) > 1 or any(not isinstance(value, str) for value in values):
             return True
     return False
 
 
-def _text_rows(page: Any) -> Rows:
+def _text_rows(book: XlsBook | XlsxBook, name: str) -> Rows:
     rows = []
     cell_count = 0
-    for cells in page.iter_rows():
+    for cells in book.rows(name):
         cell_count += len(cells) + 1  # an empty row takes room too
         if cell_count > MAX_CELLS:
             raise ValueError(
@@ -116,9 +115,7 @@ def _cell_text(cell: Any) -> str:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return _number_text(value, cell.number_format)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _number_text(value: float, number_format: str) -> str:
@@ -126,6 +123,15 @@ def _number_text(value: float, number_format: str) -> str:
         return str(int(value)).zfill(len(number_format))
     sign = "-" if value < 0 else ""
     # A cell that shows 5% holds 0.05, and the same sheet saved as CSV says 5%.
-    if "%" in _LITERAL_TEXT.sub("", number_format):
+    if _is_percent(number_format):
         return f"{sign}{TYPED}{100 * abs(value):.15g}%"
     return f"{sign}{TYPED}{abs(value)!r}"
+
+
+@lru_cache
+def _is_percent(number_format: str) -> bool:
+    """Whether every number is shown as a percentage. If only some are, none is scaled."""
+    sections = _DECORATION.sub("", number_format).split(";")
+    sections = sections[:2]  # the others are for zero and for text
+    with_digits = [section for section in sections if re.search("[0#?]|General", section)]
+    return bool(with_digits) and all("%" in section for section in with_digits)

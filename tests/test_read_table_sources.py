@@ -1,0 +1,170 @@
+"""Text files as their sources write them."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailrisk as tr
+from tailrisk.reading import cells
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+STACKED = """Made from the database of 2015.
+
+  Monthly
+,Food,Beer
+192607,  2.37, -5.19
+192608,  2.23, 27.03
+
+
+  Annual
+,Food,Beer,Toys
+  1927, 30.5, 7.25, 1.5
+  1928, 12.5, 8.75, 2.5
+
+name,firms,size
+Food,40,1.5
+
+Copyright 2015 A Library
+"""
+
+
+@pytest.fixture(params=["cell by cell", "as a large file"])
+def read(request, tmp_path, monkeypatch):
+    if request.param == "as a large file":
+        monkeypatch.setattr(cells, "LARGE", 0)
+
+    def read(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_text(content, encoding="utf-8")
+        return tr.read_table(path, **options)
+
+    return read
+
+
+def days(column):
+    return column.dt.strftime("%Y-%m-%d").tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("Price,Close,Volume\nTicker,XYZ,XYZ", ["Close", "Volume"]),
+        ("Ticker,XYZ,XYZ\nPrice,Close,Volume", ["Close", "Volume"]),
+        ("Price,Close,Close\nTicker,ABC,XYZ", ["ABC", "XYZ"]),
+        ("Price,Close,Open\nTicker,ABC,XYZ", ["Close ABC", "Open XYZ"]),
+        (",Close,Volume\n,XYZ,XYZ", ["Close", "Volume"]),
+    ],
+)
+def test_a_header_of_several_rows(read, header, names):
+    table = read(header + "\nDate,,\n2024-03-04,1.5,100\n2024-03-05,2.5,200\n2024-03-06,3,300\n")
+    assert list(table) == ["Date", *names]
+    assert days(table["Date"]) == ["2024-03-04", "2024-03-05", "2024-03-06"]
+    assert table[names].to_numpy().tolist() == [[1.5, 100], [2.5, 200], [3, 300]]
+
+
+def test_rows_without_values_are_no_header(read):
+    table = read("name,town,paid\nAl,Bonn,3\nBo,,\nCy,Rome,5\nDi,Oslo,6\nEd,Bern,7\n")
+    assert table["name"].tolist() == ["Al", "Bo", "Cy", "Di", "Ed"]
+    with pytest.warns(tr.TailRiskWarning, match="Row 2 has no values"):
+        table = read("day,open,close\nn/a,n/a,n/a\n?,,\n2024-03-04,1,2\n")
+    assert list(table) == ["day", "open", "close"]
+
+
+@pytest.mark.parametrize("name", ["", "Trading day", "date"])
+def test_many_compact_dates_need_no_warning(read, name):
+    expected = pd.bdate_range("2024-03-04", periods=40)
+    rows = "".join(f"{day:%Y%m%d},0.5\n" for day in expected)
+    assert read(f"{name},r\n{rows}").iloc[:, 0].tolist() == expected.tolist()
+
+
+def test_a_few_numbers_become_dates_with_a_warning(read):
+    for content in [",r\n20240304,1\n20240305,2", "day,r\n45355,1\n45356,2"]:
+        with pytest.warns(tr.TailRiskWarning, match="read as dates, from 2024-03-04"):
+            assert days(read(content).iloc[:, 0]) == ["2024-03-04", "2024-03-05"]
+
+
+def test_other_numbers_stay_numbers(read):
+    rows = "".join(f"{20240301 + k},{45000 + k},{45000 + k},{k}\n" for k in range(40))
+    table = read("policy,paid to date,cost per day,day\n" + rows)
+    assert table.iloc[-1].tolist() == [20240340, 45039, 45039, 39]
+    assert read("date,r\n190101,1\n190201,2")["date"].tolist() == [190101, 190201]
+
+
+def test_stacked_tables_are_listed_and_chosen(read):
+    with pytest.raises(ValueError, match=r"3 table.*\n.*table=1 for 'Monthly'.*\n.*2 for 'Annual'"):
+        read(STACKED)
+    with pytest.warns(tr.TailRiskWarning, match="read as dates"):
+        monthly = read(STACKED, table=1)
+    assert days(monthly["column 1"]) == ["1926-07-01", "1926-08-01"]
+    assert monthly[["Food", "Beer"]].to_numpy().tolist() == [[2.37, -5.19], [2.23, 27.03]]
+    annual = read(STACKED, table=2)
+    assert annual.to_numpy().tolist() == [[1927, 30.5, 7.25, 1.5], [1928, 12.5, 8.75, 2.5]]
+    with pytest.warns(tr.TailRiskWarning, match="fewer cells"):  # under names, prose may be a name
+        assert read(STACKED, table=3).iloc[0].tolist() == ["Food", 40, 1.5]
+    with pytest.raises(ValueError, match="holds 3 table"):
+        read(STACKED, table=4)
+    with pytest.raises(ValueError, match="table must be a whole number, 1 or more"):
+        read(STACKED, table=0)
+
+
+def test_a_later_table_keeps_its_row_numbers(read):
+    content = 'a,b\n1,"two\n\nlines"\n2,x\n,\nc,d\n3,4\n5,6\noops,8\n'
+    assert read(content, table=1)["b"].tolist() == ["two\n\nlines", "x"]
+    with pytest.raises(ValueError, match="'oops' in row 8"):
+        read(content, table=2)
+
+
+def test_an_empty_row_alone_begins_no_table(read):
+    table = read("name,a,b\nx,1,2\n\ny,n/a,n/a\nz,3,4\n\nw,open,open\nv,5,6", missing=["open"])
+    assert table["name"].tolist() == ["x", "y", "z", "w", "v"]
+    with pytest.raises(ValueError, match="'oops' in row 4"):
+        read("name,a\nx,1\n\ny,oops\nz,3")
+
+
+def test_a_footnote_is_left_out_but_no_amount(read):
+    table = read(
+        "day,r\n2024-03-04,1\n2024-03-05,2\n\nSource: a bank, 2nd floor\nAll rights kept\n"
+    )
+    assert table["r"].tolist() == [1, 2]
+    with pytest.raises(ValueError, match="'about 5000' in row 5"):
+        read("loss\n1\n2\n\nabout 5000\n")
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#REF!", "#WERT!"])
+def test_a_spreadsheets_error_is_missing_with_a_warning(read, error):
+    content = f"town,ratio\nBonn,0.5\nRome,{error}\nOslo,{error}\n"
+    with pytest.warns(tr.TailRiskWarning, match="'ratio' has 2 spreadsheet error.*row 3"):
+        np.testing.assert_array_equal(read(content)["ratio"], [0.5, np.nan, np.nan])
+    assert read(content, missing=[error])["ratio"].count() == 1
+    assert read(content, text=["ratio"])["ratio"][1] == error
+
+
+def test_a_number_too_wide_for_its_cell_is_not_missing(read):
+    with pytest.raises(ValueError, match="'#####' in row 4"):
+        read("id,paid\n1,5\n2,7\n3,#####\n")
+
+
+@pytest.mark.parametrize("first", [("2024-03-04", "2024-03-05"), ("2023", "2024")])
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_a_total_under_dates_or_numbers_is_left_out(read, first, gap):
+    content = f"when,paid\n{first[0]},5\n{first[1]},7\n{gap}Total,12\n"
+    with pytest.warns(tr.TailRiskWarning, match="a total, and is left out"):
+        assert read(content)["paid"].tolist() == [5, 7]
+    for options in [{"text": ["when"]}, {"missing": ["Total"]}]:
+        with pytest.warns(tr.TailRiskWarning, match="a total, and is kept"):
+            assert read(content, **options)["paid"].tolist() == [5, 7, 12]
+
+
+def test_a_dash_among_units_is_not_taken_for_zero(read):
+    with pytest.warns(tr.TailRiskWarning) as caught:
+        read("age,paid\n-,-\n30,5\n40,7\n")
+    assert ["holds units" in str(warning.message) for warning in caught] == [True]
+
+
+def test_an_accent_is_the_same_however_it_is_stored(read):
+    apart = unicodedata.normalize("NFD", "Málaga")
+    table = read(f"{apart},paid\nMálaga,1\n{apart},2\n", text=[apart])
+    assert table["Málaga"].tolist() == ["Málaga", "Málaga"]

@@ -132,6 +132,9 @@ def test_day_counts_in_a_1904_workbook(read):
     book.epoch = CALENDAR_MAC_1904
     with pytest.warns(tr.TailRiskWarning, match="read as dates"):
         assert read(book)["date"][0] == pd.Timestamp("2024-03-04")
+    book.active["A1"] = "when"
+    returns, _ = tr.datasets.prepare_returns(read(book), "paid", "when")
+    assert returns.index[0] == pd.Timestamp("2024-03-04")
 
 
 def test_stacked_tables_and_accents_in_a_sheet(read):

@@ -26,6 +26,7 @@ COMPACT_FORMATS = {
 }
 # In a table's `attrs`: for each column of days that were written with a zone, its hours from UTC.
 DAY_OFFSETS = "utc_offset_of_days"
+EPOCH = "epoch"  # there too: day 0 of the workbook, if it is not the usual one
 
 _GLANCE_CELLS = 1000
 _DIGITS_ALIKE = str.maketrans("012345678", "999999999")

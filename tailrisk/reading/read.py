@@ -11,7 +11,7 @@ import pandas as pd
 
 from tailrisk._checks import check_choice, check_count, warn
 from tailrisk.reading.columns import Column
-from tailrisk.reading.dates import DAY_OFFSETS, from_compact, from_day_counts
+from tailrisk.reading.dates import DAY_OFFSETS, EPOCH, EXCEL_EPOCH, from_compact, from_day_counts
 from tailrisk.reading.files import check_size, decode
 from tailrisk.reading.grid import find_total
 from tailrisk.reading.sources import Grid, text_grid, workbook_grid
@@ -127,6 +127,8 @@ def read_table(
     result = pd.DataFrame(converted, copy=False)
     _warn_of_doubtful_cells(result, columns, grid.sep)
     _record_day_offsets(result, columns)
+    if grid.epoch != EXCEL_EPOCH:
+        result.attrs[EPOCH] = grid.epoch.isoformat()
     return result.reset_index(drop=True)
 
 

@@ -9,6 +9,7 @@ from tailrisk.reading.checks import as_table, find_codes, require_columns
 from tailrisk.reading.dates import (
     COMPACT_FORMATS,
     DAY_OFFSETS,
+    EPOCH,
     EXCEL_EPOCH,
     from_compact,
     from_day_counts,
@@ -151,7 +152,8 @@ def prepare_returns(
 
 def _dates(table: pd.DataFrame, date: str, notes: list[str]) -> pd.DatetimeIndex:
     if pd.api.types.is_numeric_dtype(table[date]):
-        dates = _dates_from_numbers(table[date].astype(float))
+        epoch = pd.Timestamp(table.attrs.get(EPOCH, EXCEL_EPOCH))
+        dates = _dates_from_numbers(table[date].astype(float), epoch)
         notes.append(
             f"The numbers in {date} are read as dates, "
             f"from {dates.min().date()} to {dates.max().date()}."
@@ -170,11 +172,11 @@ def _dates(table: pd.DataFrame, date: str, notes: list[str]) -> pd.DatetimeIndex
     return (dates + pd.Timedelta(hours=hours + margin)).normalize()
 
 
-def _dates_from_numbers(numbers: pd.Series) -> pd.DatetimeIndex:
+def _dates_from_numbers(numbers: pd.Series, epoch: pd.Timestamp) -> pd.DatetimeIndex:
     if FIRST_YEAR < numbers.min() <= numbers.max() < LAST_YEAR and not (numbers % 1).any():
         numbers = numbers * 100_00 + 101  # 1 January
     readings = [from_compact(numbers, pattern) for pattern in COMPACT_FORMATS]
-    readings.append(from_day_counts(numbers, EXCEL_EPOCH))
+    readings.append(from_day_counts(numbers, epoch))
     for dates in readings:
         if dates is not None:
             return pd.DatetimeIndex(dates)

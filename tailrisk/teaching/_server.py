@@ -15,6 +15,7 @@ HARMLESS = (
     "To access the server",  # the address, three times over
     "is not trusted",  # of any notebook that was not run on this machine
     "websocket_ping_timeout",  # two of Jupyter's defaults disagree
+    "Got events for closed stream",  # when a page is closed
     "Shutdown confirmed",
     "received signal",
 )

@@ -8,24 +8,24 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from tailrisk._checks import as_levels
-from tailrisk.evaluation._inputs import exceeds, rarer_share
+from tailrisk._checks import as_level, as_levels
+from tailrisk.evaluation._hits import find_hits, rarer_share, rarer_tail
 from tailrisk.evaluation.crossing import touch
 
 LIGHTEST_COLOUR = 0.88  # of the viridis scale; beyond it a line is too pale on white
 MAX_LEGEND_LEVELS = 5
 
 
-def exceedances(ax: Axes, y: pd.Series, q: ArrayLike, tau: float) -> None:
+def exceedances(ax: Axes, y: ArrayLike, q: ArrayLike, tau: float) -> None:
     """Draw a series and its VaR, and mark the exceedances on the rarer side.
 
     Parameters
     ----------
     ax : matplotlib.axes.Axes
         The axes to draw on.
-    y : pandas.Series of shape (n,)
-        The observations. Their index is the horizontal axis.
-    q : array-like of shape (n,)
+    y : array-like of shape (n,)
+        The observations. The index of a pandas Series is the horizontal axis.
+    q : float or array-like of shape (n,)
         The VaR forecasts.
     tau : float
         The level. An exceedance lies below `q` if it is under 0.5, and above `q` otherwise.
@@ -42,13 +42,16 @@ def exceedances(ax: Axes, y: pd.Series, q: ArrayLike, tau: float) -> None:
     >>> ax.get_legend_handles_labels()[1]
     ['25% VaR', 'exceedances: 1 (1 expected)']
     """
-    q = np.asarray(q)
-    hit = exceeds(y.to_numpy(), q, tau)
+    days = y.index if isinstance(y, pd.Series) else np.arange(np.size(y))
+    y = np.asarray(y, dtype=float)
+    q = np.broadcast_to(np.asarray(q, dtype=float), y.shape)
+    tau = as_level(tau)
+    hit, _ = find_hits(y, q, rarer_tail(tau))
     expected = len(y) * rarer_share(tau)
     label = f"exceedances: {hit.sum()} ({expected:.0f} expected)"
-    ax.plot(y.index[~hit], y[~hit], ".", color="0.7", markersize=2.5)
-    ax.plot(y.index, q, color="C0", linewidth=1.3, label=f"{100 * tau:g}% VaR")
-    ax.plot(y.index[hit], y[hit], "x", color="C1", markersize=4.5, label=label)
+    ax.plot(days[~hit], y[~hit], ".", color="0.7", markersize=2.5)
+    ax.plot(days, q, color="C0", linewidth=1.3, label=f"{100 * tau:g}% VaR")
+    ax.plot(days[hit], y[hit], "x", color="C1", markersize=4.5, label=label)
 
 
 def fan(ax: Axes, x: Any, q: ArrayLike, tau: ArrayLike) -> None:
@@ -120,6 +123,9 @@ def ranking(ax: Axes, table: pd.DataFrame) -> None:
     ax.axvline(0, color="k", linewidth=1)
     ax.hlines(places, table["low"], table["high"], color="C0", linewidth=2.5, alpha=0.5)
     ax.plot(table["difference"], places, "o", color="C0")
+    unbounded = np.isinf(table["high"].to_numpy())
+    for place in places[unbounded]:
+        ax.axhline(place, color="C0", linewidth=2.5, alpha=0.5)
     ax.set_yticks(places, [str(name) for name in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)  # upside down, so that the first row is on top
     ax.locator_params(axis="x", nbins=5)

@@ -14,6 +14,7 @@ from array_api_compat import array_namespace
 
 from tailrisk._checks import Tail, as_floats, as_levels, check_choice, tail_sign
 from tailrisk._score_arrays import Array, as_arrays, like
+from tailrisk._warnings import warn_if_wrong_tail
 
 Function: TypeAlias = Callable[[Array], Array]
 
@@ -350,6 +351,8 @@ def fissler_ziegel(
         z = -z
     if h in ("log", "sqrt"):
         _check_es_sign(xp, es, h, tail)
+    if tail == "upper" and xp.all(es < q):  # these are a lower tail's forecasts
+        warn_if_wrong_tail(tau.tolist(), tail)
 
     h_value, h_slope = _concave(xp, es, h)
     score = h_value + h_slope * (z - es)

@@ -254,7 +254,7 @@ def test_engle_and_manganellis_table(papers_data, row):
         model.fix(printed[paper["model"]], inside)
         assert best <= model.objective_
         assert model.objective_ * 2892 == pytest.approx(paper["rq"], abs=0.01)
-        result = ev.dynamic_quantile(outside, model.forecast(outside), tau)
+        result = ev.dynamic_quantile(outside, model.forecast(outside), tau, method="chi-squared")
         assert result.pvalue == pytest.approx(paper["dq_out_p"], abs=1e-4)
 
 

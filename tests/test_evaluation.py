@@ -20,7 +20,9 @@ TESTS = {
     "residual": lambda y, s: ev.exceedance_residual(
         y, s * Q, s * ES, TAU, "lower", scale=s, n_boot=99
     ),
-    "conditional": lambda y, s: ev.conditional_calibration(y, s * Q, s * ES, TAU, "lower", scale=s),
+    "conditional": lambda y, s: ev.conditional_calibration(
+        y, s * Q, s * ES, TAU, "lower", scale=s, n_boot=99
+    ),
 }
 
 
@@ -57,7 +59,7 @@ def test_independence_is_the_g_test_of_the_transitions():
     y = np.convolve(np.random.default_rng(0).normal(size=600), [1, 0.5])
     table = pd.crosstab(y[:-1] <= -1, y[1:] <= -1)
     expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
-    result = ev.christoffersen(y, -1, 0.2, "independence")
+    result = ev.christoffersen(y, -1, 0.2, "independence", method="chi-squared")
     assert_allclose([result.statistic, result.pvalue], expected[:2])
 
 
@@ -142,7 +144,8 @@ def test_sorting_removes_crossings_and_never_hurts(row, y):
 def test_touching_is_not_crossing_and_each_tail_has_its_side():
     assert ev.crossing_share([[1, 1 - 1e-13]]) == 0
     assert ev.crossings([-1], 0.05, [-2], "lower").loc["ES side", 0.05] == 0
-    assert ev.crossings([-1], 0.05, [-2], "upper").loc["ES side", 0.05] == 1
+    with pytest.warns(tr.TailRiskWarning, match='tail="lower"'):
+        assert ev.crossings([-1], 0.05, [-2], "upper").loc["ES side", 0.05] == 1
 
 
 @pytest.mark.parametrize(
@@ -158,6 +161,9 @@ def test_touching_is_not_crossing_and_each_tail_has_its_side():
             "scale must be positive",
         ),
         (lambda: ev.rank({"a": [1, 2], "b": [1]}), r"scores\['b'\] has 1 values"),
+        (lambda: ev.christoffersen([1, 2], 1, 0.5, method="exact"), "method must be one of"),
+        (lambda: ev.dynamic_quantile(range(20), 1, 0.5, n_boot=0), "n_boot must be"),
+        (lambda: ev.exceedance_residual([1, 2], 1, 2, 0.5, alternative="<"), "alternative must"),
         (lambda: ev.rank({"a": [1, 2]}, baseline="c"), "baseline must be one of"),
         (lambda: ev.calibration_table([1, 2], 1, 0.5, by=[1]), "by has 1 values"),
         (lambda: ev.crossings([[1, 2]], [0.5]), "a column for each level"),

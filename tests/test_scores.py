@@ -38,6 +38,7 @@ def test_the_expectile_score_is_least_at_the_expectile(y, tau, rival):
     assert best <= scores.expectile(y, rival, tau).mean() + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:The upper tail at")  # some rivals have es below q
 @pytest.mark.parametrize("h", ["log", "sqrt", "logistic", (lambda x: -1 / x, lambda x: x**-2)])
 @pytest.mark.parametrize(("tail", "sign"), [("upper", 1), ("lower", -1)])
 @given(samples, levels, st.floats(0.5, 2), st.floats(0.5, 2), st.sampled_from([None, np.arctan]))
@@ -126,6 +127,10 @@ def test_a_column_for_each_level():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_one_y_meets_a_table_of_forecasts():
+    assert scores.pinball(1, [[0, 2], [3, 1]], 0.5).tolist() == [[0.5, 0.5], [1, 0]]
 
 
 def test_one_level_in_a_list_needs_a_column():

@@ -11,6 +11,16 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tailrisk._checks import Floats, as_floats, as_vector, check_count, tail_sign
+from tailrisk._warnings import warn_if_heavy_tail
+
+
+def from_any_frame(data: Any) -> Any:
+    """Return a polars or other data frame or column as pandas, and anything else as it is."""
+    if data is None or isinstance(data, dict | list | np.ndarray | pd.DataFrame | pd.Series):
+        return data
+    from tailrisk._covariates import as_pandas  # it imports scikit-learn, which is slow
+
+    return as_pandas(data)
 
 
 def as_forecast(values: ArrayLike, name: str, length: int) -> Floats:
@@ -33,6 +43,13 @@ def as_shortfall(es: ArrayLike, q: Floats, tail: str) -> Floats:
     if wrong_side.all():
         raise ValueError(f"Every es is on the wrong side of q for tail={tail!r}. Check `tail`.")
     return shortfall
+
+
+def warn_if_heavy(y: Floats, q: Floats, es: Floats, tail: str, consequence: str) -> None:
+    """Warn if the excesses over VaR, each in units of its own es - q, may have no variance."""
+    has_gap = tail_sign(tail) * (es - q) > 0
+    if has_gap.any():
+        warn_if_heavy_tail((y - q)[has_gap] / (es - q)[has_gap], consequence)
 
 
 def as_scale(scale: ArrayLike, length: int) -> Floats:
@@ -66,7 +83,7 @@ def as_clusters(clusters: Any, length: int) -> NDArray[np.intp] | None:
 def as_groups(by: Any, bins: int, length: int) -> pd.Series:
     """Return each observation's group: its value, or its range if `by` has many numbers."""
     check_count(bins, "bins")
-    column = pd.Series(by).reset_index(drop=True)
+    column = pd.Series(from_any_frame(by)).reset_index(drop=True)
     if len(column) != length:
         raise ValueError(f"by has {len(column)} values, but there are {length} observations.")
     has_many_values = column.nunique() > max(bins, 2)
@@ -87,15 +104,3 @@ def as_fan(values: ArrayLike, name: str, levels: int | None = None) -> Floats:
             f"but has shape {fan.shape}."
         )
     return fan
-
-
-def exceeds(y: Floats, q: Floats, tau: float) -> NDArray[np.bool_]:
-    """Whether each y lies strictly beyond its q, on the rarer side."""
-    if tau < 0.5:
-        return y < q
-    return y > q
-
-
-def rarer_share(tau: float) -> float:
-    """The probability of the rarer side of the `tau`-quantile."""
-    return min(tau, 1 - tau)

@@ -1,7 +1,11 @@
 """Backtests of VaR and ES forecasts in time order. A small p-value speaks against the forecasts.
 
-The p-values of the chi-squared tests are large-sample ones. docs/benchmarks.md shows how far they
-hold when the tail has few points.
+A hit is a day on which y lies beyond its VaR, on the rarer side. A right VaR is hit with probability
+p = min(tau, 1 - tau), whatever was known before. An outcome that equals its VaR counts as a hit or
+not, as suits the forecast, so that a right VaR on an atom passes.
+
+The published tests take their p-values from the chi-squared law, which needs many hits. With few,
+they are simulated. docs/benchmarks.md shows how often each test rejects right and wrong forecasts.
 """
 
 from dataclasses import dataclass
@@ -19,23 +23,44 @@ from tailrisk._checks import (
     check_choice,
     check_count,
     tail_sign,
+    warn,
     warn_if_thin,
+)
+from tailrisk._warnings import warn_if_wrong_tail
+from tailrisk.evaluation._hits import (
+    Flags,
+    count_hits,
+    find_hits,
+    is_on_atom,
+    rarer_share,
+    rarer_tail,
 )
 from tailrisk.evaluation._inputs import (
     as_instruments,
     as_pair,
     as_scale,
     as_shortfall,
-    exceeds,
-    rarer_share,
+    warn_if_heavy,
 )
-from tailrisk.evaluation._regression import explained_squares, with_constant
+from tailrisk.evaluation._regression import (
+    basis_of,
+    explained_in_each,
+    least_predictable,
+    past_days,
+    with_constant,
+)
+from tailrisk.evaluation._simulation import (
+    bootstrap_t_ratios,
+    should_simulate,
+    simulated_pvalue,
+    toss_coins,
+)
 from tailrisk.scores import shortfall_target
 
 YELLOW_FROM = 0.95  # the probability of at most so many exceedances at which each zone begins
 RED_FROM = 0.9999
-ROUNDING = 1e-9  # a chi-squared statistic below this is zero
-LEAST_SPREAD = 1e-12  # of a bootstrap sample, relative to the residuals: all its draws can be equal
+ROUNDING = 1e-9  # a chi-squared statistic below this is zero, and so is such a relative difference
+SUSPECT = 0.1  # a p-value that a reader might act on
 
 
 @dataclass(frozen=True)
@@ -90,11 +115,12 @@ class Light(Result):
 
 
 def kupiec(y: ArrayLike, q: ArrayLike, tau: float) -> Result:
-    """Kupiec's test that a share `tau` of y lies at or below `q`.
+    """Kupiec's test that the VaR is hit as often as it promises.
 
-        LR = 2 [k log(k / (n tau)) + (n - k) log((n - k) / (n (1 - tau)))],  chi-squared(1)
+        LR = 2 [k log(k / (n p)) + (n - k) log((n - k) / (n (1 - p)))],  chi-squared(1)
 
-    for k such days in n.
+    for k hits in n days, with p = min(tau, 1 - tau). The chi-squared law serves from about five
+    expected hits on. For fewer, `calibration_table` has the exact binomial test.
 
     Parameters
     ----------
@@ -121,18 +147,39 @@ def kupiec(y: ArrayLike, q: ArrayLike, tau: float) -> Result:
     """
     y, q = as_pair(y, q)
     tau = as_level(tau)
-    n = len(y)
-    k = np.sum(y <= q)
-    statistic = _likelihood_ratio(observed=[n - k, k], expected=[n * (1 - tau), n * tau])
-    return _chi_squared(statistic, degrees=1)
+    hits, ties = find_hits(y, q, rarer_tail(tau))
+    return _chi_squared(_kupiec(hits, ties, rarer_share(tau)), degrees=1)
 
 
-def christoffersen(y: ArrayLike, q: ArrayLike, tau: float, test: str = "coverage") -> Result:
+def _kupiec(hits: Flags, ties: Flags, p: float) -> Any:
+    """Kupiec's LR of a series, or of each row of simulated series."""
+    n = hits.shape[-1]
+    k = count_hits(hits, ties, expected=n * p)
+    return _likelihood_ratio(k, n, p)
+
+
+def _likelihood_ratio(k: Any, n: Any, p: Any) -> Any:
+    """Twice the log-likelihood by which the rate k / n beats the rate p. `xlogy(0, 0)` is 0."""
+    hit_days = xlogy(k, k) - xlogy(k, n * p)
+    quiet_days = xlogy(n - k, n - k) - xlogy(n - k, n * (1 - p))
+    return 2 * (hit_days + quiet_days)
+
+
+def christoffersen(
+    y: ArrayLike,
+    q: ArrayLike,
+    tau: float,
+    test: str = "coverage",
+    *,
+    method: str = "auto",
+    n_boot: int = 2000,
+    random_state: Any = 0,
+) -> Result:
     """Christoffersen's test that an exceedance is as likely after another as after a quiet day.
 
-        LR = 2 sum of observed log(observed / expected)
+        LR = LR(days after a hit) + LR(days after a quiet day)
 
-    over the 2 by 2 table of yesterday against today, where `expected` is for independent days.
+    where each term is Kupiec's, with the hit rate of all these days in place of p.
 
     Parameters
     ----------
@@ -145,6 +192,13 @@ def christoffersen(y: ArrayLike, q: ArrayLike, tau: float, test: str = "coverage
     test : {"coverage", "independence"}, default="coverage"
         "independence" is LR alone, chi-squared(1). Conditional "coverage" adds Kupiec's statistic
         to it, and is chi-squared(2).
+    method : {"auto", "simulated", "chi-squared"}, default="auto"
+        Where the p-value comes from. "chi-squared" is the published test. "auto" simulates if fewer
+        than 100 exceedances are expected.
+    n_boot : int, default=2000
+        The number of simulated series. No simulated p-value is below 1 / (n_boot + 1).
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the simulation.
 
     Returns
     -------
@@ -164,31 +218,57 @@ def christoffersen(y: ArrayLike, q: ArrayLike, tau: float, test: str = "coverage
     check_choice(test, "test", ("coverage", "independence"))
     y, q = as_pair(y, q)
     tau = as_level(tau)
-    hits = y <= q
-    yesterday = hits[:-1]
-    today = hits[1:]
-    observed = np.array(
-        [
-            [np.sum(~yesterday & ~today), np.sum(~yesterday & today)],
-            [np.sum(yesterday & ~today), np.sum(yesterday & today)],
-        ]
-    )
-    pairs = max(len(today), 1)
-    expected = np.outer(observed.sum(axis=1), observed.sum(axis=0)) / pairs
-    independence = _likelihood_ratio(observed, expected)
-    if test == "independence":
-        return _chi_squared(independence, degrees=1)
-    return _chi_squared(kupiec(y, q, tau).statistic + independence, degrees=2)
+    n = len(y)
+    p = rarer_share(tau)
+    hits, ties = find_hits(y, q, rarer_tail(tau))
+
+    def statistic(hits: Flags, ties: Flags) -> Any:
+        if test == "independence":
+            return _independence(hits, ties, p)
+        return _independence(hits, ties, p) + _kupiec(hits, ties, p)
+
+    result = _chi_squared(statistic(hits, ties), degrees=2 if test == "coverage" else 1)
+    if not should_simulate(method, n * p, n_boot):
+        return result
+    # Independence alone makes no claim about the rate, so its coin has the observed one.
+    rate = p if test == "coverage" else count_hits(hits, ties, n * p) / n
+    no_ties = np.zeros(n, dtype=bool)
+    null = toss_coins(lambda series: statistic(series, no_ties), n, rate, n_boot, random_state)
+    return Result(result.statistic, simulated_pvalue(result.statistic, null))
 
 
-def dynamic_quantile(y: ArrayLike, q: ArrayLike, tau: float, lags: int = 4) -> Result:
+def _independence(hits: Flags, ties: Flags, p: float) -> Any:
+    """Christoffersen's LR of a series, or of each row of simulated series."""
+    after_hit = hits[..., :-1]
+    hit_today = hits[..., 1:]
+    tie_today = ties[..., 1:]
+    n_0 = np.sum(~after_hit, axis=-1)
+    n_1 = np.sum(after_hit, axis=-1)
+    k_0 = count_hits(hit_today & ~after_hit, tie_today & ~after_hit, expected=n_0 * p)
+    k_1 = count_hits(hit_today & after_hit, tie_today & after_hit, expected=n_1 * p)
+    rate = (k_0 + k_1) / np.maximum(n_0 + n_1, 1)
+    return _likelihood_ratio(k_0, n_0, rate) + _likelihood_ratio(k_1, n_1, rate)
+
+
+def dynamic_quantile(
+    y: ArrayLike,
+    q: ArrayLike,
+    tau: float,
+    lags: int = 4,
+    *,
+    method: str = "auto",
+    n_boot: int = 2000,
+    random_state: Any = 0,
+) -> Result:
     """The dynamic quantile test: nothing known beforehand should predict an exceedance.
 
-    Regress 1{y <= q} - tau on a constant, `q` and its own last `lags` values. Then
+    Regress hit - p on a constant, `q` and the last `lags` hits, with p = min(tau, 1 - tau). Then
 
-        DQ = sum of squared fitted values / (tau (1 - tau))
+        DQ = sum of squared fitted values / (p (1 - p))
 
-    is chi-squared, with a degree for each independent regressor.
+    is chi-squared, with a degree for each independent regressor, if there are many hits. With few,
+    two that fall close together by chance make DQ large, and that drowns out a wrong count. So the
+    simulated p-value judges DQ and Kupiec's statistic together.
 
     Parameters
     ----------
@@ -200,6 +280,13 @@ def dynamic_quantile(y: ArrayLike, q: ArrayLike, tau: float, lags: int = 4) -> R
         The level of the VaR.
     lags : int, default=4
         The number of past days among the regressors.
+    method : {"auto", "simulated", "chi-squared"}, default="auto"
+        Where the p-value comes from. "chi-squared" is the published test. "auto" simulates if fewer
+        than 100 exceedances are expected.
+    n_boot : int, default=2000
+        The number of simulated series. No simulated p-value is below 1 / (n_boot + 1).
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the simulation.
 
     Returns
     -------
@@ -208,7 +295,7 @@ def dynamic_quantile(y: ArrayLike, q: ArrayLike, tau: float, lags: int = 4) -> R
 
     References
     ----------
-    Engle and Manganelli (2004). The tests reproduce the p-values of their Table 1.
+    Engle and Manganelli (2004). With `method="chi-squared"` it gives the p-values of their Table 1.
 
     Examples
     --------
@@ -219,11 +306,37 @@ def dynamic_quantile(y: ArrayLike, q: ArrayLike, tau: float, lags: int = 4) -> R
     y, q = as_pair(y, q)
     tau = as_level(tau)
     _check_lags(lags, len(y))
-    residuals = np.where(y <= q, 1 - tau, -tau)
-    past = [residuals[lags - lag : -lag] for lag in range(1, lags + 1)]  # each (n - lags,)
-    X = with_constant(np.column_stack([q[lags:], *past]))  # (n - lags, regressors)
-    explained, rank = explained_squares(X, residuals[lags:])
-    return _chi_squared(explained / (tau * (1 - tau)), degrees=rank)
+    p = rarer_share(tau)
+    hits, ties = find_hits(y, q, rarer_tail(tau))
+    known = q[:, None]  # (n, 1)
+    if should_simulate(method, len(y) * p, n_boot):
+        return _simulated_dynamic_quantile(hits, ties, p, known, lags, n_boot, random_state)
+    return _dynamic_quantile(hits, ties, p, known, lags)
+
+
+def _dynamic_quantile(hits: Flags, ties: Flags, p: float, known: Floats, lags: int) -> Result:
+    """The published test, with the columns of `known` and the past hits as regressors."""
+    X = with_constant(np.column_stack([known[lags:], *past_days(hits, lags)]))
+    basis = basis_of(X)  # (n - lags, rank)
+    residuals = least_predictable(hits[lags:], ties[lags:], p, basis) - p
+    explained = np.sum((residuals @ basis) ** 2)
+    return _chi_squared(explained / (p * (1 - p)), degrees=basis.shape[1])
+
+
+def _simulated_dynamic_quantile(
+    hits: Flags, ties: Flags, p: float, known: Floats, lags: int, n_boot: int, random_state: Any
+) -> Result:
+    """The same statistic, with a p-value from coin tosses beside the same `known` columns."""
+    dq = _dynamic_quantile(hits, ties, p, known, lags).statistic
+    basis = basis_of(with_constant(known[lags:]))
+    no_ties = np.zeros_like(ties)
+
+    def both_statistics(series: Flags) -> Floats:  # (m, n) -> (m, 2)
+        null_dq = explained_in_each(series, p, basis, lags) / (p * (1 - p))
+        return np.column_stack([null_dq, _kupiec(series, no_ties, p)])
+
+    null = toss_coins(both_statistics, len(hits), p, n_boot, random_state)
+    return Result(dq, simulated_pvalue([dq, _kupiec(hits, ties, p)], null))
 
 
 def traffic_light(y: ArrayLike, q: ArrayLike, tau: float) -> Light:
@@ -258,7 +371,8 @@ def traffic_light(y: ArrayLike, q: ArrayLike, tau: float) -> Light:
     """
     y, q = as_pair(y, q)
     tau = as_level(tau)
-    count = int(np.sum(exceeds(y, q, tau)))
+    hits, _ = find_hits(y, q, rarer_tail(tau))
+    count = int(hits.sum())
     law = stats.binom(len(y), rarer_share(tau))
     at_most = law.cdf(count)
     # In a very short series even no exceedance at all has a probability above 95%.
@@ -281,11 +395,14 @@ def exceedance_residual(
     scale: ArrayLike = 1.0,
     n_boot: int = 2000,
     random_state: Any = 0,
+    alternative: str = "two-sided",
 ) -> Result:
     """Test that (y - es) / scale has mean zero on the days when `q` is exceeded.
 
-    The statistic is a t-ratio, positive if the tail is worse than forecast. Its two-sided p-value
-    comes from a bootstrap. The test takes VaR on trust.
+    The statistic is a t-ratio, positive if the tail is worse than forecast. Its p-value comes from
+    a bootstrap. The test takes VaR on trust. If many outcomes equal their VaR, the ES is not the
+    mean of the exceedances, and the test is of (z - es) / scale on all days, with z from
+    `scores.shortfall_target`.
 
     Parameters
     ----------
@@ -306,6 +423,9 @@ def exceedance_residual(
         The number of bootstrap samples.
     random_state : int, numpy.random.Generator or None, default=0
         The seed of the bootstrap.
+    alternative : {"two-sided", "greater"}, default="two-sided"
+        "greater" asks only whether the tail is worse than forecast, in either tail. That is McNeil
+        and Frey's own test, and it finds an ES that is too mild far more often.
 
     Returns
     -------
@@ -324,30 +444,58 @@ def exceedance_residual(
     """
     y, q = as_pair(y, q)
     tau = as_level(tau)
-    sign = tail_sign(tail)
+    check_choice(alternative, "alternative", ("two-sided", "greater"))
     check_count(n_boot, "n_boot")
     es = as_shortfall(es, q, tail)
     scale = as_scale(scale, len(y))
+    warn_if_wrong_tail(tau, tail)
+    _warn_if_few_exceedances(y, q, es, tau, tail)
+    no_instruments = as_instruments(None, len(y))
+    return _exceedance_residual(
+        y, q, es, tau, tail, scale, no_instruments, alternative, n_boot, random_state
+    )
 
-    exceeded = sign * (y - q) > 0
-    residuals = (sign * (y - es) / scale)[exceeded]  # (k,)
-    k = len(residuals)
-    warn_if_thin(k, tau)
-    if k < 2:
+
+def _exceedance_residual(
+    y: Floats,
+    q: Floats,
+    es: Floats,
+    tau: float,
+    tail: Tail,
+    scale: Floats,
+    instruments: Floats,
+    alternative: str,
+    n_boot: int,
+    random_state: Any,
+) -> Result:
+    """The bootstrap test. With instruments it tests their products with the residuals too."""
+    hits, ties = find_hits(y, q, tail)
+    if hits.sum() < 2:
         return Result(0.0, 1.0)
-    least_spread = max(LEAST_SPREAD * np.abs(residuals).max(), np.finfo(float).tiny)
+    if is_on_atom(hits, ties):
+        days = np.ones(len(y), dtype=bool)
+        outcomes = shortfall_target(y, q, tau, tail)
+    else:
+        days = hits
+        outcomes = y
+    residuals = (tail_sign(tail) * (outcomes - es) / scale)[days]  # (k,)
+    if _has_no_noise(residuals):
+        return Result(0.0, 1.0)
 
-    def t_ratio(values: Floats) -> float:
-        error = max(values.std(ddof=1), least_spread) / np.sqrt(k)
-        return float(values.mean() / error)
-
-    # Centred residuals have a mean of zero, so their resamples show the t-ratio of a right ES.
-    rng = np.random.default_rng(random_state)
-    centred = residuals - residuals.mean()
-    null = np.array([t_ratio(centred[rng.integers(k, size=k)]) for _ in range(n_boot)])
-    statistic = t_ratio(residuals)
-    as_extreme = np.sum(np.abs(null) >= abs(statistic))
-    return Result(statistic, float((1 + as_extreme) / (1 + n_boot)))
+    products = with_constant(instruments[days]) * residuals[:, None]  # (k, columns)
+    t, null = bootstrap_t_ratios(products, n_boot, random_state)  # (columns,), (n_boot, columns)
+    statistic = float(t[0])
+    p_greater = (1 + np.sum(null >= t, axis=0)) / (1 + n_boot)  # (columns,)
+    p_less = (1 + np.sum(null <= t, axis=0)) / (1 + n_boot)
+    if alternative == "greater":
+        return Result(statistic, float(p_greater[0]))
+    # The t-ratio of skewed residuals is skewed too, so each side of each column gets its own equal
+    # part of the test's level (Bonferroni).
+    one_sided = np.concatenate([p_greater, p_less])
+    pvalue = min(len(one_sided) * float(one_sided.min()), 1.0)
+    if statistic < 0 and pvalue < SUSPECT:
+        warn_if_heavy(y, q, es, tail, "A right ES then often looks too severe. Do not ease it.")
+    return Result(statistic, pvalue)
 
 
 def conditional_calibration(
@@ -359,12 +507,19 @@ def conditional_calibration(
     *,
     scale: ArrayLike = 1.0,
     instruments: ArrayLike | None = None,
+    method: str = "auto",
+    n_boot: int = 2000,
+    random_state: Any = 0,
 ) -> Result:
     """Test VaR and ES together: both identification residuals should have mean zero.
 
         V = (1{y <= q} - tau, (es - z) / scale),  T = n mean(V)' mean(V V')^-1 mean(V)
 
-    is chi-squared(2). With few exceedances it rejects right forecasts too often.
+    T is chi-squared(2) in the limit, but it takes hundreds of exceedances to get there. So the
+    p-value comes from the two halves of V instead: a binomial test of the hits, and
+    `exceedance_residual`. If the forecasts are right these are about independent, and so
+
+        -2 (log p_VaR + log p_ES)  is chi-squared(4)
 
     Parameters
     ----------
@@ -382,7 +537,15 @@ def conditional_calibration(
         A positive forecast of each day's spread, such as its volatility. It gives all days an equal
         say.
     instruments : array-like of shape (n,) or (n, columns), default=None
-        Columns known before y. Their products with V join the test.
+        Columns known before y. Their products with V join the test. The hits are then regressed on
+        them, as in `dynamic_quantile`.
+    method : {"auto", "simulated", "chi-squared"}, default="auto"
+        "chi-squared" is the published test, with the p-value of T. The others join the two halves,
+        and differ only as they do in `dynamic_quantile`.
+    n_boot : int, default=2000
+        The number of simulated series. No simulated p-value is below 1 / (n_boot + 1).
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the simulation.
 
     Returns
     -------
@@ -402,26 +565,69 @@ def conditional_calibration(
     y, q = as_pair(y, q)
     tau = as_level(tau)
     es = as_shortfall(es, q, tail)
-    warn_if_thin(int(np.sum(tail_sign(tail) * (y - q) > 0)), tau)
-    X = with_constant(as_instruments(instruments, len(y)))  # (n, columns)
+    n = len(y)
+    p = rarer_share(tau)
+    scale = as_scale(scale, n)
+    known = as_instruments(instruments, n)  # (n, columns)
+    simulate = should_simulate(method, n * p, n_boot)
+    warn_if_wrong_tail(tau, tail)
+    _warn_if_few_exceedances(y, q, es, tau, tail)
+    hits, ties = find_hits(y, q, rarer_tail(tau))
 
-    var_residuals = np.where(y <= q, 1 - tau, -tau)
-    es_residuals = (es - shortfall_target(y, q, tau, tail)) / as_scale(scale, len(y))
-    V = np.hstack([X * var_residuals[:, None], X * es_residuals[:, None]])  # (n, 2 columns)
-    # T is what V explains of a column of ones: 1'V (V'V)^-1 V'1.
-    statistic, rank = explained_squares(V, np.ones(len(y)))
-    return _chi_squared(statistic, degrees=rank)
+    X = with_constant(known)
+    var_residuals = least_predictable(hits, ties, p, basis_of(X)) - p
+    es_residuals = (es - shortfall_target(y, q, tau, tail)) / scale
+    published = _wald(np.hstack([X * var_residuals[:, None], X * es_residuals[:, None]]))
+    if method == "chi-squared":
+        return published
+
+    if instruments is None:
+        p_var = stats.binomtest(round(count_hits(hits, ties, n * p)), n, p).pvalue
+    elif simulate:
+        p_var = _simulated_dynamic_quantile(hits, ties, p, known, 0, n_boot, random_state).pvalue
+    else:
+        p_var = _dynamic_quantile(hits, ties, p, known, lags=0).pvalue
+    p_es = _exceedance_residual(
+        y, q, es, tau, tail, scale, known, "two-sided", n_boot, random_state
+    ).pvalue
+    with np.errstate(divide="ignore"):  # a p-value can underflow to 0
+        joined = stats.combine_pvalues([p_var, p_es], method="fisher")
+    return Result(published.statistic, float(joined.pvalue))
 
 
-def _likelihood_ratio(observed: Any, expected: Any) -> float:
-    """2 sum of observed log(observed / expected), where 0 log 0 is 0."""
-    return 2 * float(np.sum(xlogy(observed, observed) - xlogy(observed, expected)))
+def _wald(V: Floats) -> Result:
+    """n mean(V)' mean(V V')^-1 mean(V), which is what V explains of a column of ones."""
+    basis = basis_of(V)  # (n, rank)
+    explained = np.sum(basis.sum(axis=0) ** 2)
+    return _chi_squared(explained, degrees=max(basis.shape[1], 1))
 
 
 def _chi_squared(statistic: float, degrees: int) -> Result:
     if statistic <= ROUNDING:
         statistic = 0.0
     return Result(float(statistic), float(stats.chi2.sf(statistic, degrees)))
+
+
+def _warn_if_few_exceedances(y: Floats, q: Floats, es: Floats, tau: float, tail: str) -> None:
+    hits, _ = find_hits(y, q, tail)
+    promises_none = np.array_equal(es, q)  # as at a limit
+    if hits.any() or not promises_none:
+        warn_if_thin(int(hits.sum()), tau)
+
+
+def _has_no_noise(residuals: Floats) -> bool:
+    """Whether all residuals are equal. It warns unless they are zero, as the ES then may be wrong."""
+    size = np.abs(residuals).max()
+    if np.ptp(residuals) > ROUNDING * size:
+        return False
+    if size > 0:
+        side = "beyond" if residuals[0] > 0 else "short of"
+        warn(
+            f"All {len(residuals)} exceedances lie equally far {side} their ES, as under a limit. "
+            "There is no noise to test that against, so the p-value of ES says nothing. "
+            "Use calibration_table, which counts the exceedances too."
+        )
+    return True
 
 
 def _check_lags(lags: int, n: int) -> None:

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 from scipy.optimize import isotonic_regression
 
-from tailrisk._checks import Floats, as_level, warn_if_thin
-from tailrisk.evaluation._inputs import as_clusters, as_forecast, as_groups, as_pair
+from tailrisk._checks import as_level, tail_share, tail_sign, warn_if_thin
+from tailrisk.evaluation._bias_tests import quantile_row, shortfall_row
+from tailrisk.evaluation._inputs import as_clusters, as_forecast, as_groups, as_pair, warn_if_heavy
 from tailrisk.evaluation._isotonic import isotonic_quantile
-from tailrisk.evaluation._mean_test import mean_test
 from tailrisk.scores import pinball, shortfall_target
+
+SIGNIFICANT = 0.05
 
 
 def coverage(y: ArrayLike, q: ArrayLike) -> Any:
@@ -117,8 +118,10 @@ def calibration_table(
 ) -> pd.DataFrame:
     """The mean of each `identification` residual (its bias), with a standard error and p-value.
 
-    For independent rows the quantile's test is the exact binomial one, which holds even where
-    nothing exceeds the forecast.
+    For independent rows the quantile's test is the exact binomial one. Outcomes that equal `q` count
+    on whichever side brings its bias closer to zero, so a right VaR on an atom has none. The p-value
+    of an ES allows for the skew of its residuals: with few exceedances, trust it before the ratio
+    of bias to standard error.
 
     Parameters
     ----------
@@ -138,7 +141,7 @@ def calibration_table(
     bins : int, default=5
         The number of equally full ranges.
     lags : int or None, default=0
-        How many rows apart the residuals may depend on each other. None chooses it.
+        How many rows apart the residuals may depend on each other. None lets the data choose.
     clusters : array-like of shape (n,), default=None
         A label for each row, if rows with the same label depend on each other. It replaces `lags`.
 
@@ -157,46 +160,43 @@ def calibration_table(
                 n  bias  std_error  pvalue
     quantile  100  -0.1       0.03   0.002
     """
-    residuals = identification(y, q, tau, lower_es=lower_es, upper_es=upper_es)
-    n = len(residuals)
+    y, q = as_pair(y, q)
+    tau = as_level(tau)
+    n = len(y)
+    shortfalls = {}
+    for tail, es in [("lower", lower_es), ("upper", upper_es)]:
+        if es is not None:
+            shortfalls[tail] = as_forecast(es, f"{tail}_es", n)
     groups = np.zeros(n) if by is None else as_groups(by, bins, n)
     clusters = as_clusters(clusters, n)
 
-    rows = {}
-    for group, members in residuals.groupby(groups, observed=True, dropna=False):
-        labels = None if clusters is None else clusters[members.index]
-        for part, values in members.items():
+    rows: dict[tuple[Any, str], dict[str, float]] = {}
+    for group, members in pd.Series(np.arange(n)).groupby(groups, observed=True, dropna=False):
+        i = members.to_numpy()
+        labels = None if clusters is None else clusters[i]
+        for part in ("lower", "quantile", "upper"):
             if part == "quantile":
-                rows[group, part] = _quantile_row(values.to_numpy(), tau, lags, labels)
-            else:
-                rows[group, part] = _mean_row(values.to_numpy(), lags, labels)
+                rows[group, part] = quantile_row(y[i], q[i], tau, lags, labels)
+            elif part in shortfalls:
+                es = shortfalls[part][i]
+                rows[group, f"{part}_es"] = shortfall_row(y[i], q[i], es, tau, part, lags, labels)
     table = pd.DataFrame.from_dict(rows, orient="index")
 
-    tail_shares = {"lower_es": tau, "upper_es": 1 - tau}
-    shares = [share for part, share in tail_shares.items() if part in residuals]
-    if shares:
-        warn_if_thin(table["n"].min() * min(shares), tau)
+    if shortfalls:
+        warn_if_thin(table["n"].min() * min(tail_share(tau, tail) for tail in shortfalls), tau)
+    for tail, es in shortfalls.items():
+        if not _is_found_too_mild(table.xs(f"{tail}_es", level=1), tail):
+            consequence = f"The standard error of {tail}_es is too small: a mild ES can pass."
+            warn_if_heavy(y, q, es, tail, consequence)
     if by is None:
         return table.droplevel(0)
     return table.rename_axis([getattr(by, "name", None), None])
 
 
-def _mean_row(residuals: Floats, lags: int | None, clusters: Any) -> dict[str, float]:
-    test = mean_test(residuals, lags, clusters)
-    return {"n": len(residuals), "bias": test.mean, "std_error": test.error, "pvalue": test.pvalue}
-
-
-def _quantile_row(
-    residuals: Floats, tau: float, lags: int | None, clusters: Any
-) -> dict[str, float]:
-    row = _mean_row(residuals, lags, clusters)
-    n = len(residuals)
-    below = int(np.sum(residuals > 0))
-    independent = lags == 0 and clusters is None
-    if independent or below in (0, n):  # equal residuals show no spread of their own
-        row["std_error"] = np.sqrt(tau * (1 - tau) / n)
-        row["pvalue"] = stats.binomtest(below, n, tau).pvalue
-    return row
+def _is_found_too_mild(rows: pd.DataFrame, tail: str) -> bool:
+    """Whether every row rejects the ES as too mild. A heavy tail can hide that, but not feign it."""
+    too_mild = tail_sign(tail) * rows["bias"] < 0
+    return bool(np.all(too_mild & (rows["pvalue"] < SIGNIFICANT)))
 
 
 def reliability(y: ArrayLike, forecast: ArrayLike, tau: float | None = None) -> pd.Series:

@@ -15,13 +15,16 @@ from tailrisk._checks import (
     as_vector,
     check_choice,
     tail_sign,
+    warn,
 )
-from tailrisk.evaluation._inputs import as_forecast, as_shortfall
-from tailrisk.evaluation._mean_test import mean_test
+from tailrisk._warnings import warn_if_wrong_tail
+from tailrisk.evaluation._inputs import as_forecast, as_shortfall, from_any_frame
+from tailrisk.evaluation._mean_test import MeanTest, mean_test
 from tailrisk.evaluation.backtests import Result
 from tailrisk.scores import shortfall_target
 
 N_THRESHOLDS = 200  # of a Murphy diagram, unless they are given
+ROUNDING = 1e-6  # relative to the scores; networks compute them in single precision
 
 
 def diebold_mariano(
@@ -31,6 +34,9 @@ def diebold_mariano(
 
         statistic = mean(first - second) / its standard error
 
+    A difference that is the same on every row has no noise to be measured against. That happens
+    when constant forecasts are never exceeded, and it gives a p-value of 1 and a warning.
+
     Parameters
     ----------
     first : array-like of shape (n,)
@@ -39,7 +45,7 @@ def diebold_mariano(
         The second forecast's scores, on the same rows.
     lags : int, default=None
         How many rows apart the differences may depend on each other, for Newey and West's standard
-        error. None picks 4 (n / 100)^(2/9).
+        error. None takes twice the lag at which their autocorrelation dies out.
     clusters : array-like of shape (n,), default=None
         A label for each row, if rows with the same label depend on each other. It replaces `lags`.
 
@@ -60,8 +66,26 @@ def diebold_mariano(
     """
     first = as_vector(first, "first")
     second = as_vector(second, "second", len(first))
-    test = mean_test(first - second, lags, clusters)
+    test = _compare(first, second, lags, clusters, "first and second")
     return Result(test.statistic, test.pvalue)
+
+
+def _compare(
+    first: Floats, second: Floats, lags: int | None, clusters: Any, names: str
+) -> MeanTest:
+    """Test the mean difference of two scores, unless it has no noise."""
+    test = mean_test(first - second, lags, clusters)
+    rounding = ROUNDING * max(np.abs(first).mean(), np.abs(second).mean())
+    noise_of_a_row = test.error * np.sqrt(len(first))
+    if noise_of_a_row > rounding:
+        return test
+    if abs(test.mean) <= rounding:  # the same forecast twice
+        return MeanTest(0.0, error=0.0, degrees=test.degrees)
+    warn(
+        f"The scores of {names} differ by a constant, as when neither forecast is ever exceeded. "
+        "These data cannot tell which is better. Use more data or a less extreme level."
+    )
+    return MeanTest(test.mean, error=np.inf, degrees=test.degrees)
 
 
 def rank(
@@ -78,7 +102,7 @@ def rank(
 
     Parameters
     ----------
-    scores : dict of array-like of shape (n,) or (n, levels)
+    scores : dict of array-like of shape (n,) or (n, levels), or data frame
         Each forecast's name and its scores. Columns for several levels are averaged.
     baseline : key of `scores`, default=None
         The forecast to compare with. None takes the best.
@@ -93,7 +117,8 @@ def rank(
     -------
     pandas.DataFrame
         A row for each forecast: its mean "score", the "difference" from the baseline's, that
-        difference's interval from "low" to "high", and its "pvalue".
+        difference's interval from "low" to "high", and its "pvalue". A difference without noise
+        has an infinite interval.
 
     References
     ----------
@@ -115,7 +140,8 @@ def rank(
 
     table = {}
     for name in best_first:
-        test = mean_test(row_scores[name] - row_scores[baseline], lags, clusters)
+        names = f"{name!r} and {baseline!r}"
+        test = _compare(row_scores[name], row_scores[baseline], lags, clusters, names)
         low, high = test.interval(confidence)
         table[name] = [row_scores[name].mean(), test.mean, low, high, test.pvalue]
     columns = ["score", "difference", "low", "high", "pvalue"]
@@ -126,7 +152,7 @@ def _as_row_scores(scores: Mapping[Any, ArrayLike]) -> dict[Any, Floats]:
     """Return one score a row for each forecast, all of the same length."""
     row_scores = {}
     length = None
-    for name, values in scores.items():
+    for name, values in from_any_frame(scores).items():
         if np.ndim(values) == 2:
             values = np.asarray(values).mean(axis=1)  # (n, levels) -> (n,)
         row_scores[name] = as_vector(values, f"scores[{name!r}]", length)
@@ -188,6 +214,8 @@ def murphy(
     y = as_vector(y, "y")
     tau = as_level(tau)
     sign = tail_sign(tail)
+    q = from_any_frame(q)
+    es = from_any_frame(es)
     _check_same_names(q, es)
     quantiles = {name: as_forecast(values, "q", len(y)) for name, values in q.items()}
 
@@ -198,6 +226,7 @@ def murphy(
             curves[name] = _quantile_curve(y, quantile, tau, grid)
     else:
         shortfalls = {name: as_shortfall(es[name], quantiles[name], tail) for name in quantiles}
+        warn_if_wrong_tail(tau, tail)
         grid = _as_thresholds(thresholds, shortfalls)
         for name, shortfall in shortfalls.items():
             z = shortfall_target(y, quantiles[name], tau, tail)

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tailrisk._checks import Floats, Tail, as_levels, tail_sign
+from tailrisk._warnings import warn_if_wrong_tail
 from tailrisk.evaluation._inputs import as_fan
 
 TOLERANCE = 1e-6  # penalised and constrained quantiles touch, to a solver's precision
@@ -93,6 +94,8 @@ def crossings(
             raise ValueError(f"es has {len(es)} rows, but q has {len(q)}.")
         gaps["ES side"] = tail_sign(tail) * (es - q)
         gaps["ES order"] = _rise_from_level_before(es)
+        if (es < q).all():
+            warn_if_wrong_tail(levels, tail)
 
     allowed = touch(q, tolerance)
     counts = {name: np.sum(gap < -allowed, axis=0) for name, gap in gaps.items()}

@@ -220,7 +220,8 @@ es_table.round(3)
 
 # %% [markdown]
 # When one of the two normal models is exceeded, the loss is on average about a fifth larger than
-# its ES. The normal tail is too thin. And the constant sails through both tests.
+# its ES. The normal tail is too thin. And the constant sails through both tests, which look only
+# at averages over all days.
 
 # %% [markdown]
 # ## Is it better? Compare scores
@@ -261,8 +262,8 @@ print(f"t-ratio if days were independent: {naive_t:.1f}; allowing for dependence
 # %% [markdown]
 # The complication is that a model that loses today tends to lose tomorrow, so 4,500 days hold less
 # than 4,500 days' worth of evidence. The library adds the covariances between nearby days to the
-# variance, which is known as a HAC or Newey–West standard error. `ev.rank` does this for a whole
-# field.
+# variance, as far apart as the data show any. This is known as a HAC or Newey–West standard error.
+# `ev.rank` does this for a whole field.
 
 # %%
 fz0 = {m: tr.scores.fz0(y, q[m], es[m], tau, tail="lower") for m in q}
@@ -271,13 +272,14 @@ by_pinball, by_fz0 = ev.rank(pinball), ev.rank(fz0)
 fig, (left, right) = plt.subplots(1, 2, figsize=(8.6, 2.8))
 tr.plots.ranking(left, by_pinball)
 tr.plots.ranking(right, by_fz0)
-left.set(xlabel="pinball loss above the best (95% interval)", title="For VaR, EWMA wins clearly")
+left.set(xlabel="pinball loss above the best (95% interval)", title="For VaR, EWMA wins")
 right.set(xlabel="FZ0 above the best (95% interval)", title="With ES, its lead is less sure")
 plt.show()
 
 # %% [markdown]
-# For VaR alone, no rival's interval reaches zero. Under the joint score EWMA pays for its thin
-# tail, and historical simulation cannot be told from it.
+# For VaR alone, no rival's interval reaches zero. The constant's only just misses it, because its
+# losses come in a few long spells. Under the joint score EWMA pays for its thin tail, and
+# historical simulation cannot be told from it. Nor, narrowly, can the constant.
 
 # %% [markdown]
 # ### Would another score agree?
@@ -436,7 +438,7 @@ quiz("03")
 # - Count the expected exceedances before you trust any test.
 #
 # **Sources.** The dynamic quantile test is from Engle and Manganelli (2004), whose published
-# p-values the library reproduces. The two ES tests are due to McNeil and Frey (2000) and Nolde and
+# p-values the library reproduces with `method="chi-squared"`. The two ES tests are due to McNeil and Frey (2000) and Nolde and
 # Ziegel (2017), which we cite through the R package esback. The identification functions follow
 # Fissler, Merz and Wüthrich (2023), section 4.4. The prices come from the Python package arch.
 #

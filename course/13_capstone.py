@@ -48,6 +48,8 @@ RETURNS = {
 }
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -199,18 +201,22 @@ for name, model in candidates.items():
 # forecast is too high. The bias of the quantile is in probability, and that of ES in money.
 
 # %%
-checks = pd.concat(
-    {
-        name: ev.calibration_table(y_test, q, tau, upper_es=es, clusters=units[in_test])
-        for name, (q, es) in forecasts.items()
-    }
-)
+with warnings.catch_warnings(record=True) as doubts:  # to print each doubt as plain text
+    warnings.simplefilter("always", tr.TailRiskWarning)
+    checks = pd.concat(
+        {
+            name: ev.calibration_table(y_test, q, tau, upper_es=es, clusters=units[in_test])
+            for name, (q, es) in forecasts.items()
+        }
+    )
+for doubt in sorted({str(doubt.message) for doubt in doubts}):
+    print(doubt)
 checks.drop(columns="n").round(3)
 
 # %% [markdown]
 # If many claims are tied at the VaR, as when most are zero, then more than a share $\tau$ lie at or
-# below it even for a perfect model. A positive bias of the quantile is then no fault, and the
-# recommendation below allows for that.
+# below it even for a perfect model. The table allows for that: it counts the ties on whichever
+# side brings the bias closer to zero.
 
 # %% [markdown]
 # ### Rank
@@ -280,14 +286,7 @@ def recommend(ranking, passes, tail_points):
     return choice, Markdown(" ".join(lines))
 
 
-def is_calibrated(name):
-    q, fine = forecasts[name][0], checks.loc[name, "pvalue"] > 0.01
-    slack = 1e-9 * y_train.abs().mean()
-    straddles = (y_test < q - slack).mean() <= tau <= (y_test <= q + slack).mean()  # as ties can
-    return (fine["quantile"] or straddles) and fine["upper_es"]
-
-
-passes = {name: is_calibrated(name) for name in forecasts}
+passes = {name: (checks.loc[name, "pvalue"] > 0.01).all() for name in forecasts}
 claims_choice, advice = recommend(ranking, passes, len(y_test) * (1 - tau))
 advice
 

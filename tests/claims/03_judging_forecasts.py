@@ -29,6 +29,8 @@ says(
     and max(*pvalues.loc["EWMA"], *es_table.loc["EWMA"].iloc[:2]) < 0.05,
 )
 says("less than 4,500 days' worth", robust_t < naive_t)
+says("only just misses it", 0.02 < by_pinball.loc["constant", "pvalue"] < 0.05)
+says("Nor, narrowly, can the constant", 0.05 < by_fz0.loc["constant", "pvalue"] < 0.1)
 says("no rival's interval reaches zero", by_pinball["low"].drop("EWMA") > 0)
 says(
     "historical simulation cannot be told from it",

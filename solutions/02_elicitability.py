@@ -4,16 +4,19 @@
 # [Back to the lesson](../02_elicitability.ipynb)
 
 # %%
+import matplotlib.pyplot as plt
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 import tailrisk as tr
-from tailrisk.teaching import check
+from tailrisk.teaching import check, project_data, use_course_style
 from tailrisk.teaching.solutions import solution
 
+use_course_style()
 law = stats.lognorm(0.8)
-outcomes = law.ppf((np.arange(5000) + 0.5) / 5000)
-grid = np.linspace(0.1, 6, 1181)
+even_levels = (np.arange(5000) + 0.5) / 5000
+outcomes = law.ppf(even_levels)
+grid = np.linspace(0.1, 3, 291)
 
 # %% [markdown]
 # ## 1. The score behind a contract
@@ -31,17 +34,17 @@ check("02-reserve-cost", reserve_cost, strict=True)
 # with $\tau$ = `short / (idle + short)`.
 
 # %%
-implied_level = 1.14 / (0.06 + 1.14)
-best_reserve = grid[np.argmin([reserve_cost(outcomes, q, 0.06, 1.14).mean() for q in grid])]
-print(f"derived {implied_level:.3f}, found by search {law.cdf(best_reserve):.3f}")
+level = 0.40 / (0.07 + 0.40)
+best_reserve = law.ppf(level)
+searched = grid[np.argmin([reserve_cost(outcomes, q, 0.07, 0.40).mean() for q in grid])]
+print(f"level {level:.3f}, reserve {best_reserve:.2f}, found by search {searched:.2f}")
 
-check("02-implied-level", implied_level, strict=True)
+check("02-best-reserve", best_reserve, strict=True)
 
 # %% [markdown]
 # So a level is an economic statement. To hold the 95% VaR is to say that a krone too little hurts
 # 19 times as much as a krone too much.
-
-# %% [markdown]
+#
 # ## 3. Game the score
 
 # %%
@@ -53,26 +56,181 @@ check("02-relative-error", best_forecast, strict=True)
 # %% [markdown]
 # The best forecast is about 0.53, and it is too low 79% of the time. Relative error is absolute
 # error with the weight $1/y$, so it elicits the median of a distribution that has been tilted
-# towards small outcomes. A firm that pays by it pays its analysts to understate losses.
+# towards small outcomes. A firm that pays by it pays its analysts to understate losses. To charge
+# for ratios honestly, use the gamma deviance or the pinball loss of the logarithms.
+#
+# ## 4. Equally wrong
+#
+# Half the expected gamma deviance is $E[Y]/m + \log m - 1 - E[\log Y]$. The last two terms are the
+# same for every forecast. So we need the $m$ above 10 at which $10/m + \log m$ is what it is at 6.
 
-# %% [markdown]
-# ## 4. Elicitable or not?
-#
-# The **tail median** is the quantile at level $(1+\tau)/2$, so the pinball loss at that level
-# elicits it. The **second moment** is the mean of $Y^2$, so $(y^2 - x)^2$ elicits it.
-#
-# The other two fail on the same pair. A sure 0 and a sure 10 both have a **standard deviation** of
-# 0, and for both **ES minus VaR** is 0. Mix them so that the 10 falls inside the tail without
-# filling it:
 
 # %%
-mixture = stats.rv_discrete(values=([0, 10], [0.9, 0.1]))
-gap = tr.expected_shortfall(mixture, 0.8) - tr.value_at_risk(mixture, 0.8)
-print(f"standard deviation {mixture.std():.0f}, ES minus VaR {gap:.0f}")
+def half_deviance(m):
+    return 10 / m + np.log(m)
 
-elicitable = solution("02-which")
-check("02-which", elicitable, strict=True)
+
+equally_bad = optimize.brentq(lambda m: half_deviance(m) - half_deviance(6), 10, 100)
+print(f"{equally_bad:.1f}")
+
+check("02-equally-wrong", equally_bad, strict=True)
 
 # %% [markdown]
-# Neither is 0. Both are functions of an elicitable *pair*, though: the first two moments, and VaR
-# with ES. That is enough to estimate them, as long as you estimate the whole pair.
+# A forecast of 18.5 is as bad as one of 6. Between two analysts who say 6 and 16, squared error
+# prefers the first and the gamma deviance the second. Both scores are consistent, and neither is
+# wrong.
+#
+# ## 5. A counterexample of your own
+#
+# A's worst 20% are one quarter 60 and three quarters 0, so its ES is 15. B's worst 20% are all $c$,
+# so $c = 15$. The mixture loses 60 with probability 2.5% and 15 with probability 15%. Zeros fill
+# the rest of its tail.
+
+# %%
+counterexample = {"c": 15, "ES of the mixture": (0.025 * 60 + 0.15 * 15) / 0.2}
+
+check("02-mixture", counterexample, strict=True)
+
+# %% [markdown]
+# ## 6. Stuck with the wrong VaR
+#
+# For a given $q$, FZ0 is least at $e = E[z]$. There the mean of $z/e$ is 1, and the expected score
+# is just $\log(-e)$.
+
+
+# %%
+def lower_target(y, q, tau):
+    return q - np.maximum(q - y, 0) / tau
+
+
+normal = stats.norm.ppf(even_levels)
+stuck_e = lower_target(normal, -1.5, 0.025).mean()
+honest_e = lower_target(normal, stats.norm.ppf(0.025), 0.025).mean()
+stuck = {"best e": stuck_e, "extra score": np.log(stuck_e / honest_e)}
+print(f"stuck {stuck_e:.2f}, honest {honest_e:.2f}, extra score {stuck['extra score']:.3f}")
+
+check("02-stuck", stuck, strict=True)
+
+# %% [markdown]
+# The bank's VaR is too mild, yet its best ES forecast, −2.67, is more severe than the true −2.34.
+# In the lower tail the valley is a hill, and any wrong $q$ lowers the mean of $z$. No choice of $e$
+# wins back what the wrong $q$ has lost.
+#
+# ## Project: a score of your own
+#
+# ### Step 1: write the score
+#
+# In the upper tail it is $\sqrt{e} + (z - e)/(2\sqrt{e})$. Take the lower target, and put $-e$ and
+# $-z$ in the place of $e$ and $z$.
+
+# %%
+root_score = solution("02-root-score")
+check("02-root-score", root_score, strict=True)
+
+# %% [markdown]
+# ### Step 2: two constants
+#
+# The search chooses logarithms, so that $e$ stays negative.
+
+
+# %%
+def minimise(objective, start):
+    best = optimize.minimize(objective, start, method="Nelder-Mead")
+    while True:
+        again = optimize.minimize(objective, best.x, method="Nelder-Mead")
+        if not again.fun < best.fun - 1e-8:
+            return best.x
+        best = again
+
+
+market = project_data("02-project")
+y = market["return"].to_numpy()
+swing = market["swing"].to_numpy()
+
+
+# %%
+def constant_score(parameters):
+    q, e = -np.exp(parameters)
+    return root_score(y, q, e, 0.05).mean()
+
+
+best = minimise(constant_score, [1, 1])
+flat_q, flat_e = -np.exp(best)
+constants = {"q": flat_q, "e": flat_e, "mean score": constant_score(best)}
+print(f"by the score: {flat_q:.3f} and {flat_e:.3f}")
+print(
+    f"by lesson 1:  {tr.value_at_risk(y, 0.05):.3f} and {tr.expected_shortfall(y, 0.05, 'lower'):.3f}"
+)
+
+check("02-constants", constants, strict=True)
+
+# %% [markdown]
+# They agree, as they must. A sample is a distribution too, and a strictly consistent score is least
+# at its VaR and ES.
+#
+# ### Step 3: let the tail move
+#
+# We take a straight line for each. The swing is never negative, so a negative intercept and a
+# negative slope keep $e$ negative.
+
+
+# %%
+def lines(parameters, swing):
+    q_intercept, q_slope, e_intercept, e_slope = -np.exp(parameters)
+    return q_intercept + q_slope * swing, e_intercept + e_slope * swing
+
+
+def line_score(parameters):
+    q, e = lines(parameters, swing)
+    return root_score(y, q, e, 0.05).mean()
+
+
+fitted = minimise(line_score, [-1, 0.5, -0.5, 1])
+print("intercept and slope of q, then of e:", -np.exp(fitted).round(2))
+
+# %% [markdown]
+# If $q$ is right, 5% of the returns lie below it. If $e$ is right too, it is the mean of $z$ on
+# each day, so $z/e$ averages 1.
+
+
+# %%
+def forecast_tail(new):
+    return lines(fitted, new["swing"].to_numpy())
+
+
+q, e = forecast_tail(market)
+share_below = np.mean(y < q)
+mean_ratio = np.mean(lower_target(y, q, 0.05) / e)
+print(f"in sample: {share_below:.1%} below q, mean of z / e {mean_ratio:.2f}")
+
+check("02-project", forecast_tail, strict=True)
+
+# %% tags=["drawing"]
+# Draw the returns against the swing, with the fitted lines.
+swings = np.linspace(0, swing.max(), 50)
+q_line, e_line = lines(fitted, swings)
+fig, ax = plt.subplots()
+ax.plot(swing, y, ".", color="0.65", ms=3)
+ax.plot(swings, q_line, color="C0", label="5% VaR")
+ax.plot(swings, e_line, "--", color="C1", label="5% lower ES")
+ax.axhline(flat_q, color="k", ls=":", label="constant VaR")
+ax.set(xlabel="swing of the 20 days before (%)", ylabel="return (%)")
+ax.set_title("The wilder the last month, the further out tomorrow's tail")
+ax.legend(loc="upper left")
+fig.set_label(
+    "Daily returns fan out as the swing grows. The fitted VaR and ES lines fall with the fan's lower "
+    "edge, while the constant VaR is too severe on the left and too mild on the right."
+)
+plt.show()
+
+# %% [markdown]
+# On the ten later years the lines score 0.79 and the constants 1.00. The reference, lesson 4's
+# regression from the library, also scores 0.79. The mean of $z/e$ is 1.08 there, so ES was a little
+# too mild. That is within two standard errors of 1, as the tail holds only about 125 days.
+#
+# The intercepts matter. A model in which $q$ and $e$ are plain multiples of the swing promises
+# almost no risk after a very calm month. Its $z/e$ averages 1.2 on the later years, and it fails
+# the check.
+#
+# Nothing in our lines forces $e$ to lie beyond $q$. Here it does, because the fit is good. Later
+# lessons build that order into the model.

@@ -1,8 +1,11 @@
 """Elicitability."""
 
 import numpy as np
+import pandas as pd
+from scipy import optimize, stats
 
-from tailrisk.teaching.items import Exercise, Question
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 02-reserve-cost ---
 
@@ -78,6 +81,32 @@ IMPLIED_LEVEL = Exercise(
         "What is left is the pinball loss with τ = short / (idle + short)."
     ),
     first_edition=1,
+    last_edition=1,
+)
+
+
+# --- 02-best-reserve ---
+
+LAW = stats.lognorm(0.8)
+RESERVE_LEVEL = 0.40 / (0.07 + 0.40)
+
+BEST_RESERVE = Exercise(
+    "02-best-reserve",
+    right=LAW.ppf(RESERVE_LEVEL),
+    tolerance=0.005,
+    slips={
+        "That is the level. Which reserve belongs to it?": RESERVE_LEVEL,
+        "The sides are swapped: a shortfall gets the weight τ.": LAW.ppf(1 - RESERVE_LEVEL),
+        "The two weights must add up to 1: divide by their sum.": LAW.ppf(1 - 0.07 / 0.40),
+    },
+    hints=[
+        "Multiplying a score by a constant does not move its minimum.",
+        "Scale the two prices so that they add up to 1, read off τ, and use `law.ppf`.",
+    ],
+    explanation=(
+        "Divided by idle + short, the cost is the pinball loss with τ = short / (idle + short). "
+        "So the best reserve is the VaR at that level, 0.851."
+    ),
 )
 
 
@@ -105,6 +134,102 @@ RELATIVE_ERROR = Exercise(
 )
 
 
+# --- 02-equally-wrong ---
+
+
+def expected_deviance_beyond_that_of_6(m):
+    """Half the expected gamma deviance is E[Y] / m + log m, plus terms without m."""
+    return 10 / m + np.log(m) - (10 / 6 + np.log(6))
+
+
+EQUALLY_WRONG = Exercise(
+    "02-equally-wrong",
+    right=optimize.brentq(expected_deviance_beyond_that_of_6, 10, 100),
+    tolerance=0.005,
+    slips={
+        "That is the answer for squared error.": 14,
+        "The gamma deviance sees only the ratio, but does not treat a ratio and its inverse alike.": 100
+        / 6,
+    },
+    hints=[
+        "Take the expectation of the deviance, and drop the terms without m. Only E[Y] is left of Y.",
+        "Solve 10 / m + log m = 10 / 6 + log 6 for m above 10, on a fine grid or with `optimize.brentq`.",
+    ],
+    explanation=(
+        "A difference of two Bregman scores is linear in y, so only the mean matters. "
+        "For the gamma deviance, 40% too low is as bad as 85% too high."
+    ),
+)
+
+
+# --- 02-mixture ---
+
+
+def mixture_with(es):
+    return {"c": 15, "ES of the mixture": es}
+
+
+MIXTURE = Exercise(
+    "02-mixture",
+    right=mixture_with((0.025 * 60 + 0.15 * 15) / 0.2),
+    tolerance=0.005,
+    slips={
+        "ES is not the average of the two. List the mixture's losses, and fill its worst 20%.": mixture_with(
+            15
+        ),
+        "The positive losses fill only 17.5%. The rest of the tail is zeros.": mixture_with(
+            3.75 / 0.175
+        ),
+    },
+    hints=[
+        "A's worst 20% are one quarter 60 and three quarters 0. What are B's?",
+        "In the even mixture, each loss has half the probability that it had in its own portfolio.",
+    ],
+    explanation=(
+        "Both have an ES of 15, but their mixture has 18.75. "
+        "B had more losses of 15 than its tail could hold, and in the mixture they take the place of A's zeros."
+    ),
+)
+
+
+# --- 02-stuck ---
+
+
+def normal_mean_of_target(q, tail_probability):
+    return q - (stats.norm.pdf(q) + q * stats.norm.cdf(q)) / tail_probability
+
+
+def stuck_with(e):
+    honest_es = -stats.norm.pdf(stats.norm.ppf(0.025)) / 0.025
+    return {"best e": e, "extra score": np.log(abs(e / honest_es))}
+
+
+STUCK_E = normal_mean_of_target(-1.5, 0.025)
+
+STUCK = Exercise(
+    "02-stuck",
+    right=stuck_with(STUCK_E),
+    tolerance=0.02,
+    slips={
+        "No sign is flipped: a lower ES of returns is negative.": stuck_with(-STUCK_E),
+        "The lower tail's target divides by τ, not by 1 − τ.": stuck_with(
+            normal_mean_of_target(-1.5, 0.975)
+        ),
+        "That is the mean return below q. FZ0 pulls e to the mean of z, which divides by τ and not by the share below q.": stuck_with(
+            normal_mean_of_target(-1.5, stats.norm.cdf(-1.5))
+        ),
+    },
+    hints=[
+        "For a given q, the best e is the mean of `lower_target`.",
+        "The honest bank has `q = stats.norm.ppf(0.025)`, and its own best e. Subtract the two means of `lower_fz0`.",
+    ],
+    explanation=(
+        "The best e is the mean of z, which lies beyond the true ES of −2.34 although q is too mild. "
+        "At the best e the expected FZ0 is log(−e), so the extra score is the log of the ratio of the two."
+    ),
+)
+
+
 # --- 02-which ---
 
 
@@ -126,9 +251,201 @@ WHICH = Exercise(
         "The other two are 0 for every sure loss but not for a mixture of sure losses, so no score elicits them."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [RESERVE_COST, IMPLIED_LEVEL, RELATIVE_ERROR, WHICH]
+
+# --- The project: 02-root-score, 02-constants and 02-project ---
+
+TAU = 0.05
+SWING_DAYS = 20
+
+
+def root_score(y, q, e, tau):
+    z = q - np.maximum(q - y, 0) / tau
+    root = np.sqrt(-e)
+    return root + (e - z) / (2 * root)
+
+
+def target_not_mirrored(y, q, e, tau):
+    return 2 * np.sqrt(-e) - root_score(y, q, e, tau)
+
+
+def slope_without_its_half(y, q, e, tau):
+    return 2 * root_score(y, q, e, tau) - np.sqrt(-e)
+
+
+def divided_by_the_upper_share(y, q, e, tau):
+    return root_score(y, q, e, 1 - tau)
+
+
+def upper_target(y, q, e, tau):
+    z = tr.scores.shortfall_target(y, q, tau)
+    return np.sqrt(-e) + (e - z) / (2 * np.sqrt(-e))
+
+
+def log_for_root(y, q, e, tau):
+    return tr.scores.fz0(y, q, e, tau, "lower")
+
+
+def root_of_a_negative(y, q, e, tau):
+    return np.full(len(y), np.nan)
+
+
+def mean_root_score(y, q, e, tau):
+    return root_score(y, q, e, tau).mean()
+
+
+def random_forecasts(rng):
+    q = -rng.uniform(0.5, 2, size=6)
+    return {
+        "y": rng.normal(-1, 2, size=6),
+        "q": q,
+        "e": q - rng.uniform(0.2, 2, size=6),
+        "tau": rng.uniform(0.02, 0.3),
+    }
+
+
+ROOT_SCORE = Exercise(
+    "02-root-score",
+    right=root_score,
+    cases=[
+        {"y": np.array([1.0, -3, -5]), "q": -3.0, "e": -4.0, "tau": 0.1},
+        {
+            "y": np.array([-2.0, 0.5]),
+            "q": np.array([-1.0, -6]),
+            "e": np.array([-2.25, -9]),
+            "tau": 0.25,
+        },
+    ],
+    random_case=random_forecasts,
+    slips={
+        "Mirror both z and e: z − e becomes e − z.": target_not_mirrored,
+        "The slope of √x is 1 / (2 √x).": slope_without_its_half,
+        "The lower tail's target divides by τ, not by 1 − τ.": divided_by_the_upper_share,
+        "That is the upper tail's target. Use the lower one.": upper_target,
+        "That is FZ0, whose h is the logarithm. Use the square root.": log_for_root,
+        "e is negative, so its root is NaN. Mirror it first.": root_of_a_negative,
+        "Return one score for each return, not their mean.": mean_root_score,
+    },
+    hints=[
+        "Write it for the upper tail first: h(e) + h′(e) (z − e).",
+        "Then take z from `lower_target`, and put −e and −z in the place of e and z.",
+    ],
+    explanation=(
+        "The score is linear in z and falls as z rises, so it pulls q to where the mean of z is greatest: VaR. "
+        "The concave root then pulls e to that mean, the lower ES."
+    ),
+)
+
+
+def market_days():
+    returns = tr.datasets.load_sp500()
+    swing = returns.abs().rolling(SWING_DAYS).mean().shift(1)
+    days = pd.DataFrame({"return": returns, "swing": swing}).dropna()
+    return days.loc[:"2008"], days.loc["2009":]
+
+
+def best_constants(returns, tau):
+    q = tr.value_at_risk(returns, tau)
+    e = tr.expected_shortfall(returns, tau, tail="lower")
+    return {"q": q, "e": e, "mean score": root_score(returns, q, e, tau).mean()}
+
+
+RETURNS = market_days()[0]["return"].to_numpy()
+
+CONSTANTS = Exercise(
+    "02-constants",
+    right=best_constants(RETURNS, TAU),
+    tolerance=0.01,
+    slips={
+        "No sign is flipped: q and e are both negative.": {
+            name: abs(value) for name, value in best_constants(RETURNS, TAU).items()
+        },
+        "That is the level 0.1. Use 0.05.": best_constants(RETURNS, 0.1),
+    },
+    hints=[
+        "Write an objective of two parameters, with `q, e = -np.exp(parameters)`.",
+        "`minimise(objective, [1, 1])` returns the parameters. Turn them back into q and e.",
+    ],
+    explanation=(
+        "They are the sample's VaR and lower ES, as for every strictly consistent score. "
+        "At the best e the mean of z − e is 0, so the least score is √(−e)."
+    ),
+)
+
+
+def library_forecasts(train, held_out):
+    model = tr.ShortfallRegression(TAU, tail="lower").fit(train[["swing"]], train["return"])
+    return model.predict(held_out[["swing"]]), model.predict_es(held_out[["swing"]])
+
+
+def constant_forecasts(train, held_out):
+    best = best_constants(train["return"].to_numpy(), TAU)
+    return np.full(len(held_out), best["q"]), np.full(len(held_out), best["e"])
+
+
+def mean_fz0(held_out, forecasts):
+    q, e = forecasts.T
+    return tr.scores.fz0(held_out["return"], q, e, TAU, "lower").mean()
+
+
+def share_below(held_out, forecasts):
+    return np.mean(held_out["return"] < forecasts[:, 0])
+
+
+def target_over_es(held_out, forecasts):
+    q, e = forecasts.T
+    return np.mean(tr.scores.shortfall_target(held_out["return"], q, TAU, "lower") / e)
+
+
+PROJECT = Project(
+    "02-project",
+    kind="rows",
+    data=market_days,
+    hidden=["return"],
+    reference=library_forecasts,
+    baseline=constant_forecasts,
+    targets=[
+        Loss(
+            "held-out FZ0",
+            mean_fz0,
+            within=0.04,
+            relative=False,
+            advice="Restart the search, and check that you return q first and e second.",
+        ),
+        Statistic("share of returns below q", share_below, goal=TAU, within=0.015),
+        Statistic(
+            "mean of z / e",
+            target_over_es,
+            goal=1,
+            within=0.15,
+            advice="Above 1, ES is too mild. Does your model allow for any risk after a very calm month?",
+        ),
+    ],
+    hints=[
+        "Try a straight line in the swing for each of q and e.",
+        "`-(np.exp(a) + np.exp(b) * swing)` is a line that is negative for every swing. Fit four such parameters with `minimise`.",
+    ],
+    explanation=(
+        "A score was all that the fit needed: you assumed no distribution. "
+        "Large swings come in clusters, so the last month says much about tomorrow's tail."
+    ),
+)
+
+EXERCISES = [
+    RESERVE_COST,
+    IMPLIED_LEVEL,
+    BEST_RESERVE,
+    RELATIVE_ERROR,
+    EQUALLY_WRONG,
+    MIXTURE,
+    STUCK,
+    WHICH,
+    ROOT_SCORE,
+    CONSTANTS,
+    PROJECT,
+]
 
 QUIZ = [
     Question(
@@ -159,5 +476,33 @@ QUIZ = [
         },
         right="It is at most 47",
         first_edition=1,
+    ),
+    Question(
+        "Which of these has no strictly consistent score of its own?",
+        {
+            "The tail median": "It is the quantile at (1 + τ) / 2, so a pinball loss elicits it.",
+            "The mean of Y²": "It is a mean, so (y² − x)² elicits it.",
+            "ES minus VaR": "It is 0 for every sure loss, but not for every mixture of two sure losses.",
+        },
+        right="ES minus VaR",
+    ),
+    Question(
+        "With losses in millions, model A has a mean FZ0 of 1.00 and model B of 1.10. You restate everything in thousands. How far ahead is A?",
+        {
+            "By 0.10": "Both scores rise by log 1,000, and their difference stays.",
+            "By 100": "That would hold for the pinball loss, which has the unit of money.",
+            "By 10% of its own score": "A's score is now 7.91 and B's 8.01. A ratio of FZ0 scores depends on the unit.",
+        },
+        right="By 0.10",
+    ),
+    Question(
+        "At τ = 0.05 in the lower tail, q = −2 and the return is −3. What is the shortfall target?",
+        {
+            "−22": "The return falls short of q by 1, and −2 − 1 / 0.05 = −22.",
+            "−3.05": "That divides by 1 − τ. The lower tail has probability τ.",
+            "−2": "That is the target on the days when the return is not below q.",
+            "18": "In the lower tail the shortfall is subtracted from q.",
+        },
+        right="−22",
     ),
 ]

@@ -17,6 +17,8 @@
 # [3](03_judging_forecasts.ipynb).
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -241,7 +243,8 @@ coverage.round(2).to_frame("share of 95% intervals that cover the truth").T
 # keep the fitted quantile line fixed, and choose only $\gamma$ to minimise FZ0. This is **QR+CTE**,
 # quantile regression plus conditional tail expectation. It is the default of
 # `tr.ShortfallRegression`. If the excess comes out negative for some customer, the library reports
-# ES equal to VaR. A third option, `method="joint"`, lets FZ0 choose both lines.
+# ES equal to VaR, and warns if that is common. A third option, `method="joint"`, lets FZ0 choose
+# both lines.
 
 # %% [markdown]
 # ## A portfolio of drivers
@@ -258,10 +261,16 @@ new = tr.datasets.simulate_telematics(50_000, random_state=1)
 levels = [0.5, 0.6, 0.7, 0.8, 0.9, 0.925, 0.95, 0.975, 0.99]
 
 qr_cte = tr.ShortfallRegression(levels).fit(drivers.X, drivers.y)
-q, es = qr_cte.predict(new.X), qr_cte.predict_es(new.X)
+q = qr_cte.predict(new.X)
+with warnings.catch_warnings(record=True) as caught:
+    es = qr_cte.predict_es(new.X)
+print(*[warning.message for warning in caught], sep="\n")
 qr_cte.summary().xs(0.9, level="tau").round(2)
 
 # %% [markdown]
+# The warning is about the highest level: there the excess comes out negative for about 2% of the
+# new drivers. The table is for the level 0.9.
+#
 # Read it like any regression table. Ten more percentage points of town driving lower the 90% VaR of
 # speeding by about 3 points, and the ES by as much. Is the model any good? We use lesson 3's tools
 # on the new drivers, and since this is a simulation we can also score the truth.
@@ -324,16 +333,20 @@ crossed
 # less data it gets much worse. Here is the same model, fitted to the first 1,000 drivers.
 
 # %%
-small = tr.ShortfallRegression(levels).fit(drivers.X[:1000], drivers.y[:1000])
-crossed_small = ev.crossings(small.predict(new.X), levels, small.predict_es(new.X))
+with warnings.catch_warnings(record=True) as caught_small:
+    small = tr.ShortfallRegression(levels).fit(drivers.X[:1000], drivers.y[:1000])
+    es_small = small.predict_es(new.X)
+print(*[warning.message for warning in caught_small], sep="\n")
+
+crossed_small = ev.crossings(small.predict(new.X), levels, es_small)
 crossed_small
 
 # %% [markdown]
 # Now thousands of drivers get contradictory figures, most of them at the high levels, where the
-# lines rest on the fewest points. Here are the ES figures of the worst case.
+# lines rest on the fewest points: at 0.99, ten points for six coefficients, as the library warns.
+# Here are the ES figures of the worst case.
 
 # %%
-es_small = small.predict_es(new.X)
 worst = np.argmax(es_small[:, -3] - es_small[:, -2])
 ticks = [f"{level:g}" for level in levels]
 

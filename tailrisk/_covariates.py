@@ -10,6 +10,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
@@ -109,6 +110,18 @@ class Covariates:
             blocks[j] = is_category.astype(float)
             blocks[j][code == UNSEEN] = shares.to_numpy()[1:]
         return np.hstack([blocks[j] for j in sorted(blocks)])
+
+    def sparse_design(self, X: Any) -> sparse.csr_array:
+        """Return the matrix of `design` in sparse form, without ever holding its zeros."""
+        numbers, codes = self.split(X)
+        blocks = {j: sparse.csr_array(numbers[:, [k]]) for k, j in enumerate(self.numeric)}
+        for code, (j, shares) in zip(codes.T, self.shares.items(), strict=True):
+            # A row for each category, and a last one, their average, for those that are unseen.
+            average = sparse.csr_array([shares.to_numpy()])
+            encodings = sparse.vstack([sparse.eye_array(len(shares)), average], format="csr")
+            rows = np.where(code == UNSEEN, len(shares), code)
+            blocks[j] = encodings[rows][:, 1:]  # the first category is the baseline
+        return sparse.hstack([blocks[j] for j in sorted(blocks)], format="csr")
 
     def category_sizes(self, X: Any, weights: Floats) -> dict[str, float]:
         """Return the effective number of training rows of each category, by "column=category"."""

@@ -16,6 +16,8 @@ import tailrisk as tr
 from tailrisk import QuantileRegression
 from tailrisk.linear.quantile import pinball_objective
 
+regions = pytest.mark.parametrize("region", ["data", "box"])
+
 
 def loss(model, X, y, weights=None):
     return -model.score(X, y, weights)
@@ -114,7 +116,7 @@ def test_medians_without_covariates():
     none, y = pd.DataFrame(index=range(5)), np.array([1, 2, 3, 4, 100])
     assert_allclose(QuantileRegression(0.5).fit(none, y * 1e-8).intercept_, 3e-8)
     assert_allclose(QuantileRegression(0.5).fit(none, y, [1, 1, 1, 1, 100]).intercept_, 100)
-    assert 2 <= QuantileRegression(0.5).fit(none[:4], y[:4]).intercept_ <= 3
+    assert_allclose(QuantileRegression(0.5).fit(none[:4], y[:4]).intercept_, 2)
 
 
 @pytest.mark.parametrize(("unit", "x_unit", "shift"), [(1e-8, 1, 0), (1e9, 1e-7, 0), (1, 1, 1e5)])
@@ -141,8 +143,9 @@ def test_collinear_columns_are_named():
 
 @pytest.mark.parametrize("method", ["sandwich", "bootstrap"])
 def test_a_thin_tail_warns_and_gives_no_nan(method):
-    model = QuantileRegression(0.99).fit(*sample(100, 1, 0))
-    with pytest.warns(tr.TailRiskWarning, match="Only 1 point lies"):
+    with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
+        model = QuantileRegression(0.99).fit(*sample(100, 1, 0))
+    with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
         assert np.isfinite(model.summary(method, random_state=0)).all(axis=None)
 
 
@@ -159,13 +162,13 @@ def test_intervals_cover_the_truth():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_noncrossing_is_the_optimum_of_the_primal_program(seed):
+def test_the_box_is_the_optimum_of_the_primal_program(seed):
     (X, y), levels = sample(40, 2, seed), np.array([0.5, 0.55, 0.6, 0.9])
     w = np.random.default_rng(seed).uniform(1, 2, 40)
     corners = np.array(
         [[1, a, b] for a in np.sort(X[:, 0])[[0, -1]] for b in np.sort(X[:, 1])[[0, -1]]]
     )
-    model = QuantileRegression(levels, noncrossing=True).fit(X * 1e3 + 7, y * 1e-6, w)
+    model = QuantileRegression(levels, noncrossing=True, region="box").fit(X * 1e3 + 7, y * 1e-6, w)
     assert (np.diff(model.predict(corners[:, 1:] * 1e3 + 7)) >= 0).all()
     order = np.kron(np.eye(3, 4) - np.eye(3, 4, 1), corners)
     result = linprog(
@@ -213,22 +216,29 @@ def test_bad_covariates_are_named(X, message):
         QuantileRegression(0.5).fit(X, [1, 2, 3])
 
 
-def test_noncrossing_ignores_corners_that_no_row_of_categories_can_reach():
+@regions
+def test_noncrossing_ignores_corners_that_no_row_of_categories_can_reach(region):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"zone": np.repeat(list("abc"), 101)})
     y = np.repeat([10, 1, 1], 101) * rng.normal(size=303)
     free, ordered = (
-        tr.QuantileRegression([0.25, 0.75], noncrossing=c).fit(X, y) for c in (False, True)
+        tr.QuantileRegression([0.25, 0.75], noncrossing=c, region=region).fit(X, y)
+        for c in (False, True)
     )
     assert np.allclose(free.predict(X), ordered.predict(X))
 
 
-def test_noncrossing_does_not_depend_on_the_names_of_categories():
+@regions
+def test_noncrossing_does_not_depend_on_the_names_of_categories(region):
     rng, levels = np.random.default_rng(1), np.arange(2, 19) / 20
     X = pd.DataFrame({"zone": rng.choice(list("abc"), 60), "x": rng.normal(size=60)})
     y, losses = rng.normal(size=60) * np.where(X["zone"] == "a", 5, 1), []
     for table in (X, X.replace("a", "z"), X.to_numpy()):
-        q = tr.QuantileRegression(levels, noncrossing=True).fit(table, y).predict(table)
+        q = (
+            tr.QuantileRegression(levels, noncrossing=True, region=region)
+            .fit(table, y)
+            .predict(table)
+        )
         assert (np.diff(q) >= 0).all()
         losses.append(tr.scores.pinball(y, q, levels).mean())
     assert np.allclose(losses, losses[0])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -8,6 +9,7 @@ import tailrisk as tr
 from tailrisk import ShortfallRegression
 
 methods = pytest.mark.parametrize("method", ["excess", "two_step", "joint"])
+no_warning = pytest.mark.filterwarnings("error")
 
 
 def sample(n, seed, centre=0.0):
@@ -36,7 +38,8 @@ def test_es_stays_on_its_side_far_from_the_data(method, tail, intercept):
     x, y = sample(400, 1)
     model = ShortfallRegression([0.2, 0.8], tail, method, intercept).fit(x - 1, y)
     far = np.linspace(-100, 100, 41)[:, None]
-    gap = model.predict_es(far) - model.predict(far)
+    with pytest.warns(tr.TailRiskWarning, match=r"ES equals VaR in \d+ of 41 rows"):
+        gap = model.predict_es(far) - model.predict(far)
     assert gap.shape == (41, 2) and (gap >= 0 if tail == "upper" else gap <= 0).all()
     assert np.isfinite(model.score(x, y))
 
@@ -94,6 +97,82 @@ def test_the_bootstrap_agrees_with_the_sandwich_serially_and_in_parallel():
 
 def test_a_thin_tail_warns_and_a_constant_response_fits():
     x, y = sample(100, 0)
-    with pytest.warns(tr.TailRiskWarning, match="Only 1 point lies"):
+    with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
         assert np.isfinite(ShortfallRegression(0.99).fit(x, y).predict_es(x)).all()
     assert_allclose(ShortfallRegression(0.5).fit(x, 0 * y).predict_es(x), 0)
+
+
+@methods
+@no_warning
+@pytest.mark.parametrize(("tail", "tau"), [("upper", 0.9), ("lower", 0.1)])
+@pytest.mark.parametrize("categories", [2, 45])
+def test_categories_get_their_sample_measures_when_n_tau_is_whole(method, tail, tau, categories):
+    y = np.random.default_rng(0).normal(size=(categories, 100))
+    X = pd.DataFrame({"zone": pd.Categorical(np.repeat(range(categories), 100))})
+    model = ShortfallRegression(tau, tail, method).fit(X, y.ravel())
+    assert_allclose(model.predict(X[::100]), [tr.value_at_risk(group, tau) for group in y])
+    expected = [tr.expected_shortfall(group, tau, tail) for group in y]
+    assert_allclose(model.predict_es(X[::100]), expected, rtol=1e-5)
+
+
+@methods
+@no_warning
+def test_claims_that_are_mostly_zero(method):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=(40_000, 1))
+    y = rng.exponential(1000, 40_000) * (rng.uniform(size=40_000) < 0.02 + 0.05 * x[:, 0])
+    model = ShortfallRegression(0.9, method=method).fit(x, y)
+    assert (model.predict(x) == 0).all()
+    # With a VaR of 0, ES is the mean over 1 - tau. Its standard error here is about 20.
+    assert_allclose(model.predict_es([[0.25], [0.75]]), [325, 575], atol=3 * 20)
+
+
+def test_rows_without_a_claim_are_no_tail_points():
+    x, _ = sample(10_000, 0)
+    y = np.zeros(10_000)
+    y[:4] = [100, 200, 300, 400]
+    with pytest.warns(tr.TailRiskWarning, match="Only 4 points"):
+        ShortfallRegression(0.9).fit(x, y)
+
+
+def test_thin_cells_warn_at_the_fit_and_where_es_equals_var():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"zone": pd.Categorical(rng.integers(80, size=4000))})
+    with pytest.warns(tr.TailRiskWarning, match="0.5 for each of 80 coefficients"):
+        model = ShortfallRegression(0.99).fit(X, rng.lognormal(size=4000))
+    with pytest.warns(tr.TailRiskWarning, match="ES equals VaR in 4000 of 4000 rows"):
+        model.predict_es(X)
+
+
+@pytest.mark.parametrize(("sign", "tail", "tau"), [(1, "upper", 0.9), (-1, "lower", 0.1)])
+def test_a_policy_limit_warns(sign, tail, tau):
+    x, y = sample(3000, 0)
+    with pytest.warns(tr.TailRiskWarning, match="piles up"):
+        ShortfallRegression(tau, tail).fit(x, sign * np.minimum(y, 4))
+
+
+@no_warning
+def test_es_equals_var_in_silence_at_the_greatest_value_of_y():
+    x, y = sample(1000, 0)
+    assert (ShortfallRegression(0.9).fit(x, np.sign(y)).predict_es(x) == 1).all()
+
+
+def test_a_low_level_with_the_default_tail_warns():
+    with pytest.warns(tr.TailRiskWarning, match='tail="lower"'):
+        ShortfallRegression(0.05).fit(*sample(1000, 0))
+
+
+@no_warning
+@pytest.mark.parametrize(("sign", "tail", "tau"), [(1, "upper", 0.99), (-1, "lower", 0.01)])
+def test_intervals_warn_on_a_heavy_tail_and_not_on_a_light_one(sign, tail, tau):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(1, 3, (3000, 1))
+
+    def fit(shape):
+        y = sign * x[:, 0] * stats.genpareto(shape).rvs(3000, random_state=rng)
+        return ShortfallRegression(tau, tail).fit(x, y)
+
+    fit(0.1).summary()
+    for method in ("sandwich", "bootstrap"):
+        with pytest.warns(tr.TailRiskWarning, match="variance may be infinite"):
+            fit(0.8).summary(method, n_boot=2, random_state=0)

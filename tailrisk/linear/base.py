@@ -1,7 +1,7 @@
 """Machinery: what quantile and shortfall regression share.
 
 `_prepare` checks the data and turns X into a `Design`. A subclass solves for the coefficients of
-that design, and this class maps them back to the units of X, predicts, and tabulates their errors.
+that design, and this class maps them back to the units of X, and tabulates their errors.
 """
 
 from collections.abc import Sequence
@@ -11,14 +11,21 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, as_confidence, check_choice, check_count, warn_if_thin
+from tailrisk._checks import Floats, as_confidence, check_choice, check_count
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
 from tailrisk._estimator import TailEstimator, interval_table, response_and_weights
 from tailrisk._progress import parallel_map
-from tailrisk.linear.inference import effective_size
+from tailrisk._warnings import warn_if_thin_tail
+from tailrisk.linear.algebra import Matrix
+from tailrisk.linear.factors import SparseDesign
+from tailrisk.linear.ties import Ties
 
 SEED_LIMIT = 2**63
+MIN_SPARSE_COLUMNS = 40  # with so many 0/1 columns, the sparse solver is the faster one
+# When n tau is whole, a stretch of values is optimal. A level lower by this share picks the least,
+# as `value_at_risk` does, and is too close to tau to change any other fit.
+TIE_BREAK = 1e-9
 
 
 class LinearModel(TailEstimator):
@@ -26,23 +33,8 @@ class LinearModel(TailEstimator):
 
     fit_intercept: bool
     _measures: Sequence[str]
+    _design: Design
     _solution: Floats  # (measures, levels, p)
-
-    def predict(self, X: Any) -> Floats:
-        """Predict the quantiles, q = intercept_ + X coef_.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n, covariates)
-            The covariates, with the columns that `fit` saw.
-
-        Returns
-        -------
-        ndarray
-            Shape (n,) for one level, and (n, levels) for a sequence.
-        """
-        check_is_fitted(self)
-        return self._covariates.design(X) @ self.coef_.T + self.intercept_
 
     def summary(
         self,
@@ -84,8 +76,7 @@ class LinearModel(TailEstimator):
         check_choice(method, "method", ("sandwich", "bootstrap"))
         confidence = as_confidence(confidence)
         levels = self._levels()
-        for tau in levels:
-            warn_if_thin(effective_size(self._weights) * min(tau, 1 - tau), tau)
+        self._warn_if_errors_are_doubtful()
 
         estimates = self._solution @ self._design.back.T  # (measures, levels, terms)
         if method == "sandwich":
@@ -102,23 +93,53 @@ class LinearModel(TailEstimator):
             return table.droplevel("measure")
         return table
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Floats:
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Matrix:
         """Check and store the training data, and return the encoded covariates."""
         check_choice(self.fit_intercept, "fit_intercept", (True, False))
         response, weights = response_and_weights(X, y, sample_weight)
         self._covariates = Covariates(self, X, weights)
-        matrix = self._covariates.design(X)  # (n, columns)
+        is_numeric = [j in self._covariates.numeric for j in self._covariates.design_sources]
+        is_sparse = is_numeric.count(False) >= MIN_SPARSE_COLUMNS
+        matrix = self._covariates.sparse_design(X) if is_sparse else self._covariates.design(X)
         used = weights > 0
         if not used.all():
             matrix = matrix[used]
         self._y = response[used]
         self._weights = weights[used]
-        self._design = Design(matrix, self.fit_intercept)
+        self._ties = Ties(self._y)
+        self._category_sizes = {}
+        if self._covariates.shares:
+            self._category_sizes = self._covariates.category_sizes(X, weights)
+        if is_sparse:
+            self._design = SparseDesign(matrix, is_numeric, self.fit_intercept)
+        else:
+            self._design = Design(matrix, self.fit_intercept)
         self._terms = self._covariates.design_names
         if self.fit_intercept:
             self._terms = ["intercept", *self._terms]
         self._design.warn_if_collinear(self._terms)
         return matrix
+
+    def _encode(self, X: Any) -> Matrix:
+        """Return the columns that the slopes belong to, shape (n, columns)."""
+        if isinstance(self._design, SparseDesign):
+            return self._covariates.sparse_design(X)
+        return self._covariates.design(X)
+
+    def _solver_levels(self) -> Floats:
+        levels = self._levels()
+        return levels * (1 - TIE_BREAK)
+
+    def _warn_if_thin(self, shares: Floats) -> None:
+        """Apply the rule for thin tails to the thinnest, given each level's share of the rows."""
+        j = np.argmin(shares)
+        coefficients = len(self._design.kept)
+        tau = self._levels()[j]
+        warn_if_thin_tail(self._weights, tau, shares[j], coefficients, self._category_sizes)
+
+    def _warn_if_errors_are_doubtful(self) -> None:
+        levels = self._levels()
+        self._warn_if_thin(np.minimum(levels, 1 - levels))
 
     def _intercepts_and_slopes(self, solution: Floats) -> tuple[Any, Floats]:
         """Map one measure's coefficients, of shape (levels, p), back to the units of X."""
@@ -134,7 +155,8 @@ class LinearModel(TailEstimator):
     def _sandwich_errors(self) -> Floats:
         back = self._design.back  # (terms, p)
         covariances = back @ self._covariances() @ back.T  # (measures, levels, terms, terms)
-        return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+        variances = np.diagonal(covariances, axis1=-2, axis2=-1)
+        return np.sqrt(np.maximum(variances, 0))  # a variance of 0 can round to less
 
     def _bootstrap_errors(self, n_boot: int, random_state: Any, n_jobs: int | None) -> Floats:
         check_count(n_boot, "n_boot", 2)

@@ -9,12 +9,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from tailrisk._checks import Floats
+from tailrisk.linear.algebra import Matrix, gram
 from tailrisk.linear.solver import solve
 
 TOUCHING = 1e-9  # two fits closer than this share of the mean absolute residual are one
+SINGULAR = 1e-12  # below this ratio of eigenvalues, some coefficient has no rows to go by
 
 
-def sandwich(Z: Floats, curvature: Floats, noise: Floats) -> Floats:
+def sandwich(Z: Matrix, curvature: Floats, noise: Floats) -> Floats:
     """The covariance of coefficients that minimise a sum of losses, one for each row z of Z.
 
         H^-1 J H^-1,  where H = sum(curvature z z') and J = sum(noise^2 z z')
@@ -33,12 +35,13 @@ def sandwich(Z: Floats, curvature: Floats, noise: Floats) -> Floats:
     ndarray of shape (p, p)
         The covariance.
     """
-    H = (Z.T * curvature) @ Z  # (p, p)
-    influence = np.linalg.solve(H, Z.T * noise)  # of each row on the coefficients, (p, n)
-    return influence @ influence.T
+    H = gram(Z, curvature)  # (p, p)
+    J = gram(Z, noise**2)
+    H_inverse = np.linalg.inv(H)
+    return H_inverse @ J @ H_inverse
 
 
-def quantile_covariance(Z: Floats, y: Floats, tau: float, weights: Floats) -> Floats:
+def quantile_covariance(Z: Matrix, y: Floats, tau: float, weights: Floats) -> Floats:
     """The covariance of the coefficients of a quantile regression.
 
         tau (1 - tau) H^-1 J H^-1,  where H = sum(w f z z') and J = sum(w^2 z z')
@@ -66,7 +69,8 @@ def quantile_covariance(Z: Floats, y: Floats, tau: float, weights: Floats) -> Fl
     below, above = solve(Z, y, np.array([tau - step, tau + step]), weights)
     gap = Z @ (above - below)  # (n,)
     apart = gap > TOUCHING * np.abs(y - Z @ below).mean()
-    if np.linalg.matrix_rank(Z[apart]) < Z.shape[1]:
+    eigenvalues = np.linalg.eigvalsh(gram(Z[apart], np.ones(apart.sum())))
+    if eigenvalues.min() <= SINGULAR * eigenvalues.max():
         raise ValueError(
             f"y has too many ties or too few points near tau={tau:g} to estimate its density. "
             "Use method='bootstrap'."
@@ -97,19 +101,3 @@ def bandwidth(tau: float, n: float) -> float:
     while step >= min(tau, 1 - tau):
         step /= 2
     return step
-
-
-def effective_size(weights: Floats) -> float:
-    """The number of equally weighted rows that would give a mean as precise.
-
-    Parameters
-    ----------
-    weights : ndarray of shape (n,)
-        The weights w.
-
-    Returns
-    -------
-    float
-        sum(w)^2 / sum(w^2).
-    """
-    return weights.sum() ** 2 / (weights @ weights)

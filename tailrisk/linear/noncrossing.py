@@ -1,25 +1,31 @@
-"""Machinery: quantile lines that keep their order over the whole range of the covariates.
+"""Machinery: quantile lines that keep their order, at the training rows or in a box around them.
 
-Two lines keep their order in a box if they do so at its worst corner, and that corner is found
-one covariate at a time. So all levels together are still one linear program (Bondell, Reich and
-Wang, 2010, through Szendrei, 2025, section 2.2).
-
-We hand HiGHS its dual, which has an equation for each coefficient, not for each observation. At
-every level, the observations' pulls on the line balance the pushes of the neighbouring lines at the
-points where they touch it. The coefficients are the multipliers of those equations.
+Either way all levels together are still one linear program, which `program` solves. Lines in order
+at the rows are in order between them too, in their convex hull. Lines are in order in a box if they
+are at its worst corner, which is found one covariate at a time (Bondell, Reich and Wang, 2010,
+through Szendrei, 2025, section 2.2). If covariates are correlated, no data lie near some corners.
+The true lines may cross there, and forcing them apart biases the fit where the data do lie.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from tailrisk._checks import Floats
 from tailrisk._design import Design
+from tailrisk.linear.algebra import Matrix
+from tailrisk.linear.program import ROUNDING, make_guess, refine, solve_dual
 from tailrisk.linear.solver import solve
 
-HIGHS_OPTIONS = {"presolve": False, "dual_feasibility_tolerance": 1e-9}
+
+def solve_ordered_at_rows(Z: Matrix, y: Floats, levels: Floats, weights: Floats) -> Floats:
+    """Like `solve`, but with the increasing `levels` in order at every row of Z."""
+    free = solve(Z, y, levels, weights)
+    fitted = (Z @ free.T).T  # (levels, n)
+    rounding = ROUNDING * np.abs(y - fitted).mean()
+    if (np.diff(fitted, axis=0) >= -rounding).all():
+        return free
+    return refine(Z, y, levels, weights, free)
 
 
 def solve_noncrossing(
@@ -67,7 +73,12 @@ def solve_noncrossing(
     corner = low @ design.back  # (p,)
     sides = (high - low)[:, None] * design.back  # (terms, p)
     limits = np.column_stack([-np.ones(len(membership)), membership])  # (covariates, 1 + terms)
-    return _solve_dual(design.Z, y, levels, weights, free, np.vstack([corner, sides]), limits)
+    contacts = [np.vstack([corner, sides]) for _ in gaps]
+    guess = make_guess(design.Z, y, levels, weights, free)
+    every_row = np.ones(guess.pulls.shape, dtype=bool)
+    coefs = solve_dual(design.Z, levels, weights, guess, every_row, contacts, limits)
+    assert coefs is not None  # no row was set aside
+    return coefs
 
 
 def _least_in_box(coefs: Floats, low: Floats, high: Floats, membership: Floats) -> float:
@@ -75,51 +86,3 @@ def _least_in_box(coefs: Floats, low: Floats, high: Floats, membership: Floats) 
     changes = coefs * (high - low)  # from moving each term to its high end
     worst_changes = [changes[terms].min(initial=0) for terms in membership]
     return coefs @ low + sum(worst_changes)
-
-
-def _solve_dual(
-    Z: Floats,
-    y: Floats,
-    levels: Floats,
-    weights: Floats,
-    free: Floats,
-    directions: Floats,
-    limits: Floats,
-) -> Floats:
-    """Return the ordered fit, as a correction to the `free` one.
-
-    The unknowns are a pull for each level and row, then a push for each pair of neighbouring
-    levels and row of `directions`. A pair's pushes must satisfy `limits @ pushes <= 0`.
-    """
-    pairs = len(levels) - 1
-    # A pair pushes its upper line up and its lower line down.
-    up_and_down = sparse.eye(len(levels), pairs, k=-1) - sparse.eye(len(levels), pairs)
-    pulls = sparse.block_diag([Z.T for _ in levels])  # (levels * p, levels * n)
-    pushes = sparse.kron(up_and_down, directions.T)  # (levels * p, pairs * directions)
-    balance = sparse.hstack([pulls, pushes], format="csc")
-
-    push_limits = sparse.block_diag([limits for _ in range(pairs)])
-    no_pull_limits = sparse.csc_matrix((push_limits.shape[0], pulls.shape[1]))
-    all_limits = sparse.hstack([no_pull_limits, push_limits])
-
-    weights = weights / weights.mean()
-    strongest_up = np.outer(levels, weights)  # tau w, (levels, n)
-    strongest_down = strongest_up - weights  # (tau - 1) w
-    pull_bounds = np.column_stack([strongest_down.ravel(), strongest_up.ravel()])
-    push_bounds = np.tile([0, np.inf], (pushes.shape[1], 1))
-
-    residual = y - free @ Z.T  # (levels, n)
-    unit = np.abs(residual).mean()
-    gains = np.concatenate([residual.ravel(), -pushes.T @ free.ravel()]) / unit
-    result = linprog(
-        -gains,
-        A_ub=all_limits,
-        b_ub=np.zeros(all_limits.shape[0]),
-        A_eq=balance,
-        b_eq=np.zeros(balance.shape[0]),
-        bounds=np.vstack([pull_bounds, push_bounds]),
-        options=HIGHS_OPTIONS,
-    )
-    if not result.success:
-        raise ValueError(f"The non-crossing fit failed: {result.message} Look for outliers in X.")
-    return free - unit * result.eqlin.marginals.reshape(free.shape)

@@ -4,14 +4,19 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, warn_if_thin
+from tailrisk._checks import Floats, check_choice, warn
+from tailrisk._warnings import warn_if_capped
+from tailrisk.linear.algebra import Matrix
 from tailrisk.linear.base import LinearModel
 from tailrisk.linear.inference import quantile_covariance
-from tailrisk.linear.noncrossing import solve_noncrossing
+from tailrisk.linear.log_link import bounded_exp, fit_log_link, linearise
+from tailrisk.linear.noncrossing import solve_noncrossing, solve_ordered_at_rows
 from tailrisk.linear.solver import solve
 
 ROUNDING = 1e-9  # as a share of the mean of |y|
+VANISHING = 1e-3  # as a share of the smallest positive y
 INTERCEPT_SOURCE = -1  # the intercept comes from no column of X
 
 
@@ -59,6 +64,7 @@ class QuantileRegression(LinearModel):
         minimise over (a, b):  sum of weight * pinball(y, a + X b, tau)
 
     That is `pinball_objective`, in this module. The fit is its exact optimum, with no penalty.
+    With `link="log"` the quantile is exp(a + X b): see `log_link.log_link_objective`.
 
     Parameters
     ----------
@@ -67,9 +73,17 @@ class QuantileRegression(LinearModel):
     fit_intercept : bool, default=True
         Whether to fit a. If not, it is 0.
     noncrossing : bool, default=False
-        Whether to fit the levels together, so that they keep their order wherever each covariate
-        lies within its training range. The sandwich errors of `summary` are then those of the free
-        fit.
+        Whether to fit the levels together, so that they keep their order in the `region`. The
+        sandwich errors of `summary` are then those of the free fit.
+    region : {"data", "box"}, default="data"
+        Where `noncrossing=True` orders the lines. "data" is at and between the training rows;
+        should the lines cross elsewhere, `predict` sorts them. "box" is wherever each covariate
+        lies within its training range, as in Bondell, Reich and Wang. With correlated covariates
+        the box has corners where no data can lie, and forcing order there biases the fit.
+    link : {"identity", "log"}, default="identity"
+        With "log" the quantile is positive, and each covariate multiplies it, as in a tariff. The
+        loss stays that of y, which may hold zeros. It is not convex: the fit is the local minimum
+        that is reached from the quantile regression of log y.
 
     Attributes
     ----------
@@ -85,6 +99,7 @@ class QuantileRegression(LinearModel):
     References
     ----------
     Koenker and Bassett (1978) and Bondell, Reich and Wang (2010), through Szendrei (2025).
+    For the link, Fissler, Merz and Wüthrich (2023), section 3.1.
 
     Examples
     --------
@@ -102,10 +117,20 @@ class QuantileRegression(LinearModel):
 
     _measures = ("VaR",)
 
-    def __init__(self, tau: Any = 0.5, fit_intercept: bool = True, noncrossing: bool = False):
+    def __init__(
+        self,
+        tau: Any = 0.5,
+        fit_intercept: bool = True,
+        noncrossing: bool = False,
+        *,
+        region: str = "data",
+        link: str = "identity",
+    ):
         self.tau = tau
         self.fit_intercept = fit_intercept
         self.noncrossing = noncrossing
+        self.region = region
+        self.link = link
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the quantile line at each level.
@@ -124,18 +149,21 @@ class QuantileRegression(LinearModel):
         QuantileRegression
             The fitted model.
         """
+        self._check_settings()
         levels = self._levels(increasing=self.noncrossing)
         matrix = self._prepare(X, y, sample_weight)
-        for tau in levels:
-            warn_if_thin(len(matrix) * min(tau, 1 - tau), tau, minimum=1)
-        if self.noncrossing:
+        if self.link == "log" and self._y.max() <= 0:
+            raise ValueError("link='log' needs some positive y. Use link='identity', or fit -y.")
+        if self.noncrossing and self.region == "box":
             self._box = self._training_box(matrix)
         self._solution = self._solve(self._weights)
         self.intercept_, self.coef_ = self._intercepts_and_slopes(self._solution[0])
+        self._warn_if_thin(np.minimum(levels, 1 - levels))
+        self._warn_if_at_a_bound(self._quantiles(matrix))
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Predict the quantiles, q = intercept_ + X coef_.
+        """Predict the quantiles, intercept_ + X coef_, or the exponential of that for a log link.
 
         Parameters
         ----------
@@ -147,18 +175,53 @@ class QuantileRegression(LinearModel):
         ndarray
             Shape (n,) for one level, and (n, levels) for a sequence.
         """
-        q = super().predict(X)
+        check_is_fitted(self)
+        q = self._quantiles(self._encode(X))
         if not self.noncrossing or q.ndim == 1:
             return q
+        if self.region == "data":
+            return np.sort(q, axis=1)
         # Lines that touch must not seem to cross by a rounding error.
         ordered = np.maximum.accumulate(q, axis=1)
         is_rounding = ordered - q <= ROUNDING * np.abs(self._y).mean()
         return np.where(is_rounding, ordered, q)
 
-    def _training_box(self, matrix: Floats) -> tuple[Floats, Floats, list[int]]:
+    def _quantiles(self, matrix: Matrix) -> Floats:
+        line = matrix @ self.coef_.T + self.intercept_
+        return self._ties.snap(bounded_exp(line) if self.link == "log" else line)
+
+    def _check_settings(self) -> None:
+        check_choice(self.region, "region", ("data", "box"))
+        check_choice(self.link, "link", ("identity", "log"))
+        if self.noncrossing and self.link == "log":
+            raise ValueError(
+                "noncrossing=True needs link='identity'. "
+                "Fit the log link without it, and order its predictions with np.sort."
+            )
+
+    def _warn_if_at_a_bound(self, q: Floats) -> None:
+        """Warn if the fitted quantiles `q` reach a limit of y, or the log link's limit of 0."""
+        # Lines that stay short of a limit are the same as they would be without it.
+        if q.max() >= self._y.max():
+            warn_if_capped(self._y, "upper")
+        if q.min() <= self._y.min():
+            warn_if_capped(self._y, "lower")
+        if self.link == "log" and self._y.min() <= 0:
+            vanishing = VANISHING * self._y[self._y > 0].min()
+            if q.min() < vanishing:
+                warn(
+                    "Some rows have a quantile of 0 or less, which link='log' can only approach. "
+                    "Their coefficients run off to minus infinity. "
+                    "Use link='identity', or a level above the share of zeros in y."
+                )
+
+    def _training_box(self, matrix: Any) -> tuple[Floats, Floats, list[int]]:
         """Return each term's least and greatest value, and the covariate that it comes from."""
         low = matrix.min(axis=0)
         high = matrix.max(axis=0)
+        if not isinstance(matrix, np.ndarray):
+            low = low.toarray().ravel()
+            high = high.toarray().ravel()
         sources = self._covariates.design_sources
         if self.fit_intercept:
             low = np.concatenate([[1.0], low])
@@ -167,14 +230,25 @@ class QuantileRegression(LinearModel):
         return low, high, sources
 
     def _solve(self, weights: Floats) -> Floats:
-        levels = self._levels()
-        if self.noncrossing:
-            coefs = solve_noncrossing(self._design, self._y, levels, weights, *self._box)
+        Z = self._design.Z
+        levels = self._solver_levels()
+        if self.link == "log":
+            coefs = np.array([fit_log_link(Z, self._y, tau, weights) for tau in levels])
+        elif not self.noncrossing:
+            coefs = solve(Z, self._y, levels, weights)
+        elif self.region == "data":
+            coefs = solve_ordered_at_rows(Z, self._y, levels, weights)
         else:
-            coefs = solve(self._design.Z, self._y, levels, weights)
+            coefs = solve_noncrossing(self._design, self._y, levels, weights, *self._box)
         return np.array([coefs])  # (1, levels, p)
 
     def _covariances(self) -> Floats:
         Z = self._design.Z
-        by_level = [quantile_covariance(Z, self._y, tau, self._weights) for tau in self._levels()]
+        y = self._y
+        weights = self._weights
+        by_level = []
+        for tau, beta in zip(self._levels(), self._solution[0], strict=True):
+            if self.link == "log":  # near the optimum, it is a weighted linear fit
+                y, weights = linearise(beta, Z, self._y, self._weights)
+            by_level.append(quantile_covariance(Z, y, tau, weights))
         return np.array([by_level])  # (1, levels, p, p)

@@ -7,8 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, Tail, check_choice, tail_share, tail_sign, warn, warn_if_thin
+from tailrisk._checks import Floats, Tail, check_choice, tail_share, tail_sign, warn
+from tailrisk._warnings import warn_if_capped, warn_if_heavy_tail, warn_if_wrong_tail
+from tailrisk.linear.algebra import Matrix, gram
 from tailrisk.linear.base import LinearModel
 from tailrisk.linear.inference import quantile_covariance, sandwich
 from tailrisk.linear.solver import solve
@@ -20,9 +23,10 @@ MAX_HALVINGS = 30
 STEP_TOLERANCE = 1e-13  # in FZ0, whose differences have no unit
 MAX_ROUNDS = 100
 ROUND_TOLERANCE = 1e-12
+TOLERATED_SHARE = 0.01  # of rows without an excess; sound lines can meet at the edge of the data
 
 
-def qr_cte_objective(gamma: Floats, X: Floats, q: Floats, z: Floats, weights: Floats) -> float:
+def qr_cte_objective(gamma: Floats, X: Matrix, q: Floats, z: Floats, weights: Floats) -> float:
     """What the second step of QR+CTE minimises: the FZ0 score of VaR plus a linear excess.
 
         mean of z / ES + log(ES / q),  where ES = q + X gamma
@@ -149,16 +153,17 @@ class ShortfallRegression(LinearModel):
         check_choice(self.method, "method", ("excess", "two_step", "joint"))
         levels = self._levels()
         self._prepare(X, y, sample_weight)
-        for tau in levels:
-            warn_if_thin(len(self._y) * tail_share(tau, self.tail), tau)
+        self._warn_if_thin(self._tail_shares())
+        warn_if_wrong_tail(levels, self.tail)
+        warn_if_capped(self._y, self.tail)
         self._solution = self._solve(self._weights)
         var, es = self._solution
         self.intercept_, self.coef_ = self._intercepts_and_slopes(var)
         self.es_intercept_, self.es_coef_ = self._intercepts_and_slopes(es)
         return self
 
-    def predict_es(self, X: Any) -> Floats:
-        """Predict ES = es_intercept_ + X es_coef_. Where that line has crossed VaR, ES is VaR.
+    def predict(self, X: Any) -> Floats:
+        """Predict VaR = intercept_ + X coef_.
 
         Parameters
         ----------
@@ -170,11 +175,71 @@ class ShortfallRegression(LinearModel):
         ndarray
             Shape (n,) for one level, and (n, levels) for a sequence.
         """
-        q = self.predict(X)
-        line = self._covariates.design(X) @ self.es_coef_.T + self.es_intercept_
+        check_is_fitted(self)
+        return self._ties.snap(self._encode(X) @ self.coef_.T + self.intercept_)
+
+    def predict_es(self, X: Any) -> Floats:
+        """Predict ES = es_intercept_ + X es_coef_. Where that line has crossed VaR, ES is VaR.
+
+        That understates the risk, so it warns if it happens in more than 1% of the rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n, covariates)
+            The covariates, with the columns that `fit` saw.
+
+        Returns
+        -------
+        ndarray
+            Shape (n,) for one level, and (n, levels) for a sequence.
+        """
+        check_is_fitted(self)
+        matrix = self._encode(X)
+        q = self._ties.snap(matrix @ self.coef_.T + self.intercept_)
+        line = self._ties.snap(matrix @ self.es_coef_.T + self.es_intercept_)
+        self._warn_if_no_excess(q, line)
         if self.tail == "upper":
             return np.maximum(line, q)
         return np.minimum(line, q)
+
+    def _tail_shares(self) -> Floats:
+        """Return the share of the rows in each level's tail. Rows without a claim do not count."""
+        _, y, _ = self._mirrored()
+        shares = tail_share(self._levels(), self.tail)
+        above_the_least = np.average(y > y.min(), weights=self._weights)
+        if above_the_least == 0:  # a constant has no tail to miss
+            return shares
+        return np.minimum(shares, above_the_least)
+
+    def _warn_if_no_excess(self, q: Floats, line: Floats) -> None:
+        sign, y, _ = self._mirrored()
+        no_excess = sign * (line - q) <= self._ties.rounding
+        if y.max() in sign * self._ties.values:  # at a limit of y, ES does equal VaR
+            no_excess &= sign * q != y.max()
+        counts = np.atleast_1d(no_excess.sum(axis=0))  # (levels,)
+        j = np.argmax(counts)
+        if counts[j] > TOLERATED_SHARE * len(q):
+            warn(
+                f"ES equals VaR in {counts[j]} of {len(q)} rows at tau={self._levels()[j]:g}, "
+                "because its line does not lie beyond VaR there. That understates their risk. "
+                "Those rows are far from the training data, or have too few tail points like them. "
+                "Use fewer covariates, a less extreme level, or NonCrossingDualNetwork."
+            )
+
+    def _warn_if_errors_are_doubtful(self) -> None:
+        sign, y, levels = self._mirrored()
+        self._warn_if_thin(np.minimum(self._tail_shares(), levels))
+        var, es = sign * self._solution[:, np.argmax(levels)]  # at the outermost level
+        q = self._design.Z @ var
+        mean_excess = self._design.Z @ es - q
+        # A fitted excess near zero would make an ordinary row look extreme.
+        scale = np.maximum(mean_excess, mean_excess.mean() / 2)
+        if scale.min() > self._ties.rounding:
+            warn_if_heavy_tail(
+                (y - q) / scale,
+                "The intervals for ES are then too short, by either method, and most often too low. "
+                "Those for VaR hold. For intervals further out, use quantiles at higher levels.",
+            )
 
     def _losses(self, X: Any, y: Floats) -> Floats:
         return self._fz0(X, y, self.tail)
@@ -188,7 +253,7 @@ class ShortfallRegression(LinearModel):
     def _solve(self, weights: Floats) -> Floats:
         Z = self._design.Z
         sign, y, levels = self._mirrored()
-        var = sign * solve(Z, self._y, self._levels(), weights)  # (levels, p)
+        var = sign * solve(Z, self._y, self._solver_levels(), weights)  # (levels, p)
         es = np.empty_like(var)
         for j, tau in enumerate(levels):
             var[j], es[j] = _fit_level(Z, y, tau, weights, var[j], self.method)
@@ -205,7 +270,7 @@ class ShortfallRegression(LinearModel):
 
 
 def _fit_level(
-    Z: Floats, y: Floats, tau: float, weights: Floats, var: Floats, method: str
+    Z: Matrix, y: Floats, tau: float, weights: Floats, var: Floats, method: str
 ) -> tuple[Floats, Floats]:
     """Return the coefficients of VaR and ES, given those of the quantile regression."""
     q = Z @ var
@@ -219,7 +284,7 @@ def _fit_level(
     return var, var + _fit_excess(Z, q - origin, z - origin, weights)
 
 
-def _fit_excess(Z: Floats, q: Floats, z: Floats, weights: Floats) -> Floats:
+def _fit_excess(Z: Matrix, q: Floats, z: Floats, weights: Floats) -> Floats:
     """Return the gamma that minimises `qr_cte_objective`, by reweighted least squares."""
 
     def objective(gamma: Floats) -> float:
@@ -247,7 +312,7 @@ def _fit_excess(Z: Floats, q: Floats, z: Floats, weights: Floats) -> Floats:
 
 
 def _fit_jointly(
-    Z: Floats, y: Floats, tau: float, weights: Floats, var: Floats
+    Z: Matrix, y: Floats, tau: float, weights: Floats, var: Floats
 ) -> tuple[Floats, Floats]:
     """Minimise FZ0 over the coefficients of ES and of VaR in turn, starting from `var`."""
     q = Z @ var
@@ -257,20 +322,21 @@ def _fit_jointly(
         es = var + _fit_excess(Z, q - origin, z - origin, weights)
         # For a fixed ES, FZ0 is the pinball loss with the weight 1 / ES.
         size = Z @ es - origin
-        var = solve(Z, y, np.array([tau]), weights / size)[0]
+        candidate = solve(Z, y, np.array([tau]), weights / size)[0]
         previous_z = z
-        q = Z @ var
+        q = Z @ candidate
         z = shortfall_target(y, q, tau)
         improvement = np.average((previous_z - z) / size, weights=weights)
         if improvement < ROUND_TOLERANCE:
             return var, es
+        var = candidate
         origin = min(origin, _origin(q, z, weights))
     warn(f"The joint fit at tau={tau:g} did not converge. Try method='excess'.")
     return var, es
 
 
 def _level_covariances(
-    Z: Floats, y: Floats, tau: float, weights: Floats, var: Floats, es: Floats, method: str
+    Z: Matrix, y: Floats, tau: float, weights: Floats, var: Floats, es: Floats, method: str
 ) -> list[Floats]:
     """Return the sandwich covariances of the coefficients of VaR and of ES."""
     q = Z @ var
@@ -291,5 +357,5 @@ def _origin(q: Floats, z: Floats, weights: Floats) -> float:
     return min(0.0, q.min() - mean_excess / 2)
 
 
-def _least_squares(Z: Floats, y: Floats, weights: Floats) -> Floats:
-    return np.linalg.lstsq((Z.T * weights) @ Z, Z.T @ (weights * y))[0]
+def _least_squares(Z: Matrix, y: Floats, weights: Floats) -> Floats:
+    return np.linalg.lstsq(gram(Z, weights), Z.T @ (weights * y))[0]

@@ -1,8 +1,11 @@
 """Machinery: exact quantile regression at any size. Guess, solve near the guess, verify.
 
 A row far above or below the fit matters only through its side. Portnoy and Koenker's idea is to
-guess the fit from a subsample, set such rows aside, and check afterwards that none changed sides.
+guess the fit, set such rows aside, and check afterwards that none changed sides.
 The result is the optimum of the whole problem, not an approximation.
+
+A dense design gets its guess from a subsample, and is solved by `simplex`. A sparse one, which has
+hundreds of coefficients, would take that simplex too many steps, and goes to `program`.
 """
 
 import numpy as np
@@ -10,6 +13,8 @@ from numpy.typing import NDArray
 
 from tailrisk._checks import Floats, warn
 from tailrisk._progress import progress
+from tailrisk.linear.algebra import Matrix
+from tailrisk.linear.program import refine, rough_fit
 from tailrisk.linear.simplex import OPTIMAL, PINNED, UNBOUNDED, Rows, simplex
 
 JITTER = 1e-11  # as a share of the mean absolute residual
@@ -19,12 +24,12 @@ MIN_ROWS_TO_SUBSAMPLE = 1000
 MIN_WORK_FOR_A_BAR = 1e6  # rows times levels; a bootstrap's small fits should not each set one up
 
 
-def solve(Z: Floats, y: Floats, levels: Floats, weights: Floats) -> Floats:
+def solve(Z: Matrix, y: Floats, levels: Floats, weights: Floats) -> Floats:
     """Return the coefficients that minimise the weighted pinball loss at each level.
 
     Parameters
     ----------
-    Z : ndarray of shape (n, p)
+    Z : ndarray or sparse array of shape (n, p)
         The design. It should come from `Design`, so that nothing here depends on units.
     y : ndarray of shape (n,)
         The response.
@@ -43,6 +48,17 @@ def solve(Z: Floats, y: Floats, levels: Floats, weights: Floats) -> Floats:
     >>> solve(np.ones((5, 1)), np.array([1.0, 2, 3, 4, 100]), np.array([0.5]), np.ones(5))
     array([[3.]])
     """
+    if isinstance(Z, np.ndarray):
+        return _solve_dense(Z, y, levels, weights)
+    return np.array([_solve_sparse(Z, y, tau, weights) for tau in progress(levels, "levels")])
+
+
+def _solve_sparse(Z: Matrix, y: Floats, tau: float, weights: Floats) -> Floats:
+    guess = rough_fit(Z, y, tau, weights)
+    return refine(Z, y, np.array([tau]), weights, np.array([guess]))[0]
+
+
+def _solve_dense(Z: Floats, y: Floats, levels: Floats, weights: Floats) -> Floats:
     n, p = Z.shape
     columns = np.ascontiguousarray(Z.T)  # (p, n)
     least_squares = columns @ y / n  # because the columns are orthogonal

@@ -34,3 +34,11 @@ says(
     crossed_small.iloc[:, 5:].to_numpy().sum() > max(2000, crossed_small.to_numpy().sum() / 2),
 )
 says("the worst case", es_small[worst, -3] > es_small[worst, -2])
+says(
+    "negative for about 2% of the new drivers",
+    near((es[:, -1] == q[:, -1]).mean(), 0.02, 0.005) and "tau=0.99" in str(caught[0].message),
+)
+says(
+    "ten points for six coefficients",
+    all(part in str(caught_small[0].message) for part in ("Only 10 points", "6 coefficients")),
+)

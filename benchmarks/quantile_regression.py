@@ -1,4 +1,4 @@
-"""Nine levels of quantile regression beside other solvers.
+"""Quantile regression beside other solvers: nine levels on numbers, three with a rating factor.
 
 Needs `pip install pinball-qr pyqreg2` and R with quantreg. Each peer uses its fastest method, and
 only the fit is timed. Columns count the intercept.
@@ -9,9 +9,12 @@ import tempfile
 import warnings
 
 import numpy as np
+import pandas as pd
 from _tools import LEVELS, in_new_process, show, timed
 
 import tailrisk as tr
+
+FACTOR_LEVELS = [0.5, 0.9, 0.99]
 
 
 def data(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +25,7 @@ def data(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
 
 def ours(X: np.ndarray, y: np.ndarray) -> np.ndarray:
     model = tr.QuantileRegression(LEVELS).fit(X, y)
-    return np.c_[model.intercept_, model.coef_]
+    return np.column_stack([model.intercept_, model.coef_])
 
 
 def r_pfn(A: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
@@ -34,7 +37,7 @@ def r_pfn(A: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         cat(min(replicate(3, system.time(fit())[["elapsed"]])), sprintf("%.17g", fit()))
     """
     with tempfile.NamedTemporaryFile() as file:
-        np.c_[y, A].tofile(file.name)
+        np.column_stack([y, A]).tofile(file.name)
         command = ["Rscript", "-e", script, file.name, *map(str, [len(y), *LEVELS])]
         numbers = np.array(
             subprocess.run(command, capture_output=True, check=True).stdout.split(), float
@@ -48,7 +51,8 @@ def compare(n: int, p: int) -> None:
     import statsmodels.api as sm
 
     X, y = data(n, p)
-    A, rng = np.asfortranarray(np.c_[np.ones(n), X]), np.random.default_rng(0)
+    A = np.asfortranarray(np.column_stack([np.ones(n), X]))
+    rng = np.random.default_rng(0)
 
     def pinball_qr(method: str) -> np.ndarray:
         return pinball.QuantileRegressor(LEVELS, method, fit_intercept=False).fit(A, y).coef_.T
@@ -78,6 +82,55 @@ def compare(n: int, p: int) -> None:
     show(f"{n:,} x {p}", rows)
 
 
+def portfolio(categories: int, n: int = 100_000) -> tuple[pd.DataFrame, np.ndarray]:
+    """Lognormal claims that depend on three numbers and one rating factor."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.uniform(size=(n, 3)), columns=["a", "b", "c"])
+    codes = rng.integers(categories, size=n)
+    scale = rng.lognormal(0, 0.5, categories)[codes] + X.to_numpy() @ [1, 0.5, 0.25]
+    return X.assign(zone=pd.Categorical(codes)), scale * rng.lognormal(size=n)
+
+
+def ours_with_factor(categories: int) -> tuple[float, np.ndarray]:
+    """The seconds of the fit, and the mean loss at each level."""
+    X, y = portfolio(categories)
+    seconds, model = timed(tr.QuantileRegression(FACTOR_LEVELS).fit, X, y, repeats=3)
+    return seconds, tr.scores.pinball(y, model.predict(X), FACTOR_LEVELS).mean(axis=0)
+
+
+def r_sfn(categories: int) -> tuple[float, np.ndarray]:
+    """The same for quantreg's sparse solver. Building its design is not timed."""
+    script = """
+        suppressMessages({library(quantreg); library(SparseM)}); args <- commandArgs(TRUE)
+        d <- read.csv(args[1]); levels <- as.numeric(args[-1])
+        M <- as(Matrix::sparse.model.matrix(~ a + b + c + factor(zone), d), "RsparseMatrix")
+        X <- new("matrix.csr", ra = M@x, ja = M@j + 1L, ia = M@p + 1L, dimension = dim(M))
+        fit <- function() sapply(levels, function(t) rq.fit.sfn(X, d$y, t)$coefficients)
+        u <- d$y - as.matrix(M %*% fit()); loss <- rowMeans(t(u) * (levels - t(u < 0)))
+        cat(min(replicate(3, system.time(fit())[["elapsed"]])), sprintf("%.17g", loss))
+    """
+    X, y = portfolio(categories)
+    with tempfile.NamedTemporaryFile() as file:
+        X.assign(y=y).to_csv(file.name, index=False)
+        command = ["Rscript", "-e", script, file.name, *map(str, FACTOR_LEVELS)]
+        output = subprocess.run(command, capture_output=True, check=True).stdout
+    numbers = np.array(output.split(), float)
+    return numbers[0], numbers[1:]
+
+
+def compare_with_factor(categories: int) -> dict[str, float]:
+    (seconds, loss), megabytes = in_new_process(ours_with_factor, categories)
+    r_seconds, r_loss = r_sfn(categories)
+    return {
+        "categories": categories,
+        "seconds": seconds,
+        "peak MB": megabytes,
+        "R sfn seconds": r_seconds,
+        "times ours": r_seconds / seconds,
+        "our loss above R's": (loss / r_loss - 1).max(),
+    }
+
+
 def seconds_at(n: int) -> float:
     return timed(ours, *data(n, 10), repeats=3)[0]
 
@@ -88,3 +141,4 @@ if __name__ == "__main__":
     compare(100_000, 10)
     sizes = {n: in_new_process(seconds_at, n) for n in (100_000, 1_000_000)}
     show("Growth", [{"rows": n, "seconds": s, "peak MB": mb} for n, (s, mb) in sizes.items()])
+    show("100,000 rows with a rating factor", [compare_with_factor(k) for k in (50, 200, 500)])

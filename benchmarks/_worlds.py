@@ -1,7 +1,7 @@
 """Simulated worlds with known truth, for the stress benchmark. Two kinds: portfolios and series."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +43,14 @@ class Portfolio:
     def draw(self, rng: np.random.Generator) -> tuple[Sample, Sample]:
         """Return rows to fit, and new rows to judge on."""
         return self._sample(rng, self.rows), self._sample(rng, 5000)
+
+    def without_covariates(self) -> "Portfolio":
+        """The same world, with every row like one in the middle."""
+        size = self.shape(np.array([0.5]))
+        chance = self.chance(np.array([0.5]))
+        return replace(
+            self, spread=0, shape=lambda x: size + 0 * x, chance=lambda x: chance + 0 * x
+        )
 
     def _sample(self, rng: np.random.Generator, rows: int) -> Sample:
         x = rng.uniform(size=rows)

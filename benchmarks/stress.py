@@ -32,6 +32,19 @@ def regression(kind: type, world: Portfolio, old: Sample, new: Sample) -> Estima
     return estimates
 
 
+def extrapolated(world: Portfolio, old: Sample, new: Sample) -> Estimates:
+    model = tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), world.tau).fit(old.X, old.y)
+    return {"VaR": model.predict(new.X), "ES": model.predict_es(new.X)}
+
+
+def pareto_tail(world: Portfolio, old: Sample, new: Sample) -> Estimates:
+    model = tr.ParetoTail().fit(old.y)
+    return {
+        "VaR": np.full(len(new.y), model.value_at_risk(world.tau)),
+        "ES": np.full(len(new.y), model.expected_shortfall(world.tau)),
+    }
+
+
 def credible_risk(world: Portfolio, old: Sample, new: Sample) -> Estimates:
     estimates = {}
     for name in ("VaR", "ES"):
@@ -57,6 +70,8 @@ def caviar(world: Series, old: Sample, new: Sample, **settings: Any) -> Estimate
 PORTFOLIO_MODELS: dict[str, Callable[..., Estimates]] = {
     "QuantileRegression": partial(regression, tr.QuantileRegression),
     "ShortfallRegression": partial(regression, tr.ShortfallRegression),
+    "ExtrapolatedTail": extrapolated,
+    "ParetoTail": pareto_tail,
     "CredibleRisk": credible_risk,
     "Buhlmann": partial(credible_mean, tr.Buhlmann),
     "BuhlmannStraub": partial(credible_mean, tr.BuhlmannStraub),
@@ -91,6 +106,8 @@ def baseline(world: Portfolio | Series, old: Sample) -> dict[str, float]:
 def one_run(model: str, world_name: str, seed: int) -> list[dict[str, Any]]:
     """Fit to one sample and judge on new rows. Returns a record for each measure."""
     world = WORLDS[world_name]
+    if model == "ParetoTail":  # it takes no covariates, so all its rows are alike
+        world = world.without_covariates()
     old, new = world.draw(np.random.default_rng(seed))
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:

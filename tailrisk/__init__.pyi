@@ -2,6 +2,7 @@ from . import caviar as caviar
 from . import credibility as credibility
 from . import datasets as datasets
 from . import evaluation as evaluation
+from . import extremes as extremes
 from . import linear as linear
 from . import measures as measures
 from . import networks as networks
@@ -14,6 +15,8 @@ from .credibility import Buhlmann as Buhlmann
 from .credibility import BuhlmannStraub as BuhlmannStraub
 from .credibility import CredibleRisk as CredibleRisk
 from .credibility import Hachemeister as Hachemeister
+from .extremes import ExtrapolatedTail as ExtrapolatedTail
+from .extremes import ParetoTail as ParetoTail
 from .linear import QuantileRegression as QuantileRegression
 from .linear import ShortfallRegression as ShortfallRegression
 from .measures import expected_shortfall as expected_shortfall

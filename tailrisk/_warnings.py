@@ -67,7 +67,12 @@ def warn_if_thin_tail(
     return bool(thin)
 
 
-def warn_if_capped(y: Floats, tail: str) -> None:
+def warn_if_capped(
+    y: Floats,
+    tail: str,
+    *,
+    cure: str = "Cap the predictions for the amount paid, or use ParetoTail for the whole loss.",
+) -> None:
     """Warn when y piles up at the far end of its `tail`, as it does under a policy limit."""
     sign = tail_sign(tail)
     values, counts = np.unique(sign * y, return_counts=True)
@@ -81,8 +86,7 @@ def warn_if_capped(y: Floats, tail: str) -> None:
         warn(
             f"y piles up at its {end}: {pile} values equal {sign * values[-1]:g}, as under a limit. "
             "The model does not know the limit. It can predict beyond it, "
-            "and it understates the tail of the loss without the limit. "
-            "For the amount paid, cap the predictions; for the whole loss, use uncapped values."
+            f"and it understates the tail of the loss without the limit. {cure}"
         )
 
 

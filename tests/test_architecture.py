@@ -14,7 +14,7 @@ LAYERS = [
     {"measures", "scores"},
     {"reading"},
     {"evaluation", "datasets"},
-    {"linear", "networks"},
+    {"linear", "networks", "extremes"},
     {"credibility", "caviar"},
     {"plots"},
     {"teaching"},

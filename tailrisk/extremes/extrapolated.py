@@ -1,0 +1,192 @@
+"""Carry a model of VaR and ES from a level where it has data to one where it has none."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from tailrisk._checks import Floats, Tail, as_levels, tail_share, tail_sign, warn
+from tailrisk._estimator import TailEstimator, response_and_weights
+from tailrisk.extremes.pareto import ParetoTail
+
+# A row's scale is at least this share of the mean scale, for a fitted ES can touch its VaR.
+LEAST_SCALE = 0.1
+ON_THE_FIT = 1e-9  # a smaller scaled excess is rounding: a quantile line rests on some of its rows
+
+
+class ExtrapolatedTail(TailEstimator):
+    """VaR and ES at an extreme level, from a model at a moderate one and a Pareto tail beyond it.
+
+    With q and e the `estimator`'s VaR and ES at its own level, each row's excess is scaled by its
+    predicted mean excess, and one `ParetoTail` is fitted to all of them:
+
+        r = (y - q) / (e - q)
+        VaR = q + (e - q) VaR of r,  ES = q + (e - q) ES of r
+
+    So the covariates set where a row's tail begins and how wide it is. Its shape is taken to be the
+    same for all rows. A few hundred exceedances at the estimator's level make a good fit.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A model with `fit(X, y)`, `predict` and `predict_es`, such as `ShortfallRegression(0.9)`. A
+        copy of it is fitted. Its `tail` is used, and the outermost of its levels.
+    tau : float or sequence of float
+        The level or levels wanted, beyond the estimator's.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted copy.
+    pareto_ : ParetoTail
+        The tail of r. Its `summary()` shows how uncertain the shape is.
+    n_features_in_ : int
+        The number of columns of X.
+
+    References
+    ----------
+    The scaling is ours. `ParetoTail` gives the source of the fit.
+
+    Examples
+    --------
+    >>> from tailrisk import ShortfallRegression
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(1, 2, (20_000, 1))
+    >>> y = x[:, 0] * rng.exponential(size=20_000)
+    >>> model = ExtrapolatedTail(ShortfallRegression(0.9), 0.9999).fit(x, y)
+    >>> model.predict([[1.5]]).round()  # the truth is 13.8
+    array([14.])
+    """
+
+    def __init__(self, estimator: Any, tau: Any):
+        self.estimator = estimator
+        self.tau = tau
+
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, **fit_params: Any
+    ) -> Self:
+        """Fit the estimator at its own level, and then the tail of its scaled excesses.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, columns)
+            The covariates.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), default=None
+            The weight of each row, in both fits.
+        **fit_params : dict
+            Further arguments of the estimator's `fit`, such as a network's `groups`.
+
+        Returns
+        -------
+        ExtrapolatedTail
+            The fitted model.
+        """
+        own_share = self._check_settings()
+        response, weights = response_and_weights(X, y, sample_weight)
+        self.estimator_ = clone(self.estimator).fit(X, response, sample_weight, **fit_params)
+        self.n_features_in_ = self.estimator_.n_features_in_
+
+        q, mean_excess = self._anchor(X)
+        self._least_scale = LEAST_SCALE * np.average(mean_excess, weights=weights)
+        if not self._least_scale > 0:
+            raise ValueError("The estimator's ES equals its VaR. Give it a less extreme level.")
+        r = tail_sign(self._tail) * (response - q) / mean_excess.clip(min=self._least_scale)
+        self.pareto_ = ParetoTail(threshold=ON_THE_FIT).fit(r, weights)
+        self._warn_if_the_anchor_slips(own_share, mean_excess, weights)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the VaR at `tau`.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, columns)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, levels)
+            The VaR, with a column for each level if `tau` is a sequence.
+        """
+        check_is_fitted(self)
+        return self._in_unit_of_y(X, self.pareto_.value_at_risk(self._levels_of_r()))
+
+    def predict_es(self, X: Any) -> Floats:
+        """Predict the ES at `tau`. For a shape of 1 or more it is infinite, with a warning.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, columns)
+            The covariates, in the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, levels)
+            The ES, in the shape of `predict`.
+        """
+        check_is_fitted(self)
+        return self._in_unit_of_y(X, self.pareto_.expected_shortfall(self._levels_of_r()))
+
+    @property
+    def _tail(self) -> Tail:
+        return getattr(self.estimator, "tail", "upper")  # the models of claims have no other
+
+    def _levels_of_r(self) -> Floats:
+        """r is an excess, so its tail is the upper one whichever that of y is."""
+        return 1 - tail_share(self._levels(), self._tail)
+
+    def _own_shares(self) -> Floats:
+        return tail_share(as_levels(self.estimator.tau), self._tail)
+
+    def _anchor(self, X: Any) -> tuple[Floats, Floats]:
+        """The estimator's VaR and mean excess at its outermost level, each of shape (n,)."""
+        q = self.estimator_.predict(X)
+        es = self.estimator_.predict_es(X)
+        if q.ndim == 2:
+            outermost = self._own_shares().argmin()
+            q = q[:, outermost]
+            es = es[:, outermost]
+        return q, np.abs(es - q)
+
+    def _in_unit_of_y(self, X: Any, of_r: Floats) -> Floats:
+        q, mean_excess = self._anchor(X)
+        scale = tail_sign(self._tail) * mean_excess.clip(min=self._least_scale)
+        return self._by_level(q[:, None] + scale[:, None] * of_r)  # (n, levels) before that
+
+    def _losses(self, X: Any, y: Floats) -> Floats:
+        return self._fz0(X, y, self._tail)
+
+    def _check_settings(self) -> float:
+        """Return the probability of the estimator's own tail."""
+        if not hasattr(self.estimator, "predict_es"):
+            raise ValueError(
+                f"estimator needs predict_es, which {type(self.estimator).__name__} lacks. "
+                "Use a regression for VaR and ES, such as ShortfallRegression(0.9)."
+            )
+        own_share = self._own_shares().min()
+        if tail_share(self._levels(), self._tail).max() >= own_share:
+            raise ValueError(
+                f"tau={self.tau} must lie further into the {self._tail} tail "
+                f"than the estimator's level, {self.estimator.tau}. Check its `tau` and `tail`."
+            )
+        return own_share
+
+    def _warn_if_the_anchor_slips(
+        self, own_share: float, mean_excess: Floats, weights: Floats
+    ) -> None:
+        if self.pareto_.share_ < 0.75 * own_share:
+            warn(
+                f"Only {100 * self.pareto_.share_:.2g}% of y exceed the estimator's VaR, "
+                f"not {100 * own_share:.2g}%, so the rows' tails may begin at different levels. "
+                "If y is mostly zero, give the estimator a level at which its VaR is above zero."
+            )
+        held = np.average(mean_excess < self._least_scale, weights=weights)
+        if held > 0.05:
+            warn(
+                f"On {100 * held:.0f}% of the rows the estimator's ES is hardly beyond its VaR, "
+                "so their tail's width is a guess. Use fewer covariates or a less extreme level."
+            )

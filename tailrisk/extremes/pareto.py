@@ -1,0 +1,282 @@
+"""Peaks over a threshold: the excesses follow a generalised Pareto law."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import genpareto
+from sklearn.utils.validation import check_is_fitted
+
+from tailrisk._checks import (
+    Floats,
+    Tail,
+    as_confidence,
+    as_floats,
+    as_levels,
+    as_vector,
+    as_weights,
+    tail_share,
+    tail_sign,
+    warn,
+)
+from tailrisk._migrations import Model
+from tailrisk._warnings import effective_size, warn_if_capped
+from tailrisk.extremes.likelihood import Excesses
+from tailrisk.measures import value_at_risk
+
+DEFAULT_SHARE = 0.1
+DEFAULT_EXCESSES = 50
+FEWEST_EXCESSES = 5
+FEW_EXCESSES = 30  # with fewer, the shape's standard error is above 0.2
+
+
+def pareto_var(share: Any, u: float, zeta: Any, xi: Any, sigma: Any) -> Any:
+    """The loss that is exceeded with probability `share`, if u is exceeded with probability zeta.
+
+    VaR = u + sigma / xi ((share / zeta)^-xi - 1), which at xi = 0 is u - sigma log(share / zeta).
+    """
+    return u + sigma * genpareto.isf(np.minimum(share / zeta, 1), xi)
+
+
+def pareto_es(share: Any, u: float, zeta: Any, xi: Any, sigma: Any) -> Any:
+    """The mean loss beyond that VaR: ES = VaR + (sigma + xi (VaR - u)) / (1 - xi), for xi < 1."""
+    var = pareto_var(share, u, zeta, xi, sigma)
+    with np.errstate(divide="ignore"):
+        mean_excess = (sigma + xi * (var - u)) / np.maximum(1 - xi, 0)
+    return var + mean_excess
+
+
+class ParetoTail(Model):
+    """The far tail of one sample, from a generalised Pareto law fitted beyond a threshold u.
+
+        P(Y > u + x) = zeta (1 + xi x / sigma)^(-1 / xi)
+
+    zeta is the share of the sample beyond u. The shape xi and the scale sigma maximise
+    `likelihood.Excesses.log_likelihood`. VaR and ES are `pareto_var` and `pareto_es` in this module.
+    It takes the values as independent, and the law to hold beyond the largest of them.
+
+    Parameters
+    ----------
+    threshold : float, default=None
+        The threshold u. By default it leaves a tenth of the values that are not zero beyond it, but
+        at least 50 of them, or half if there are fewer than 100. Try others: the fit should hold.
+    tail : {"upper", "lower"}, default="upper"
+        The side of the threshold to fit: "upper" for losses, "lower" for returns.
+
+    Attributes
+    ----------
+    shape_ : float
+        xi. From 0.5 on the variance is infinite, and from 1 on the mean and ES.
+    scale_ : float
+        sigma, in the unit of y.
+    threshold_ : float
+        u.
+    share_ : float
+        zeta.
+    n_excesses_ : int
+        The number of values beyond the threshold.
+
+    References
+    ----------
+    The function `fpot` of the R package evd, against which the fit and its intervals are tested.
+
+    Examples
+    --------
+    >>> from tailrisk.datasets import load_danish
+    >>> fires = ParetoTail(threshold=10).fit(load_danish())
+    >>> round(fires.shape_, 3), round(fires.value_at_risk(0.999), 1)
+    (0.497, 94.3)
+    """
+
+    def __init__(self, threshold: float | None = None, *, tail: Tail = "upper"):
+        self.threshold = threshold
+        self.tail = tail
+
+    def fit(
+        self,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        limit: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the law to the values beyond the threshold.
+
+        Parameters
+        ----------
+        y : array-like of shape (n,)
+            The whole sample, with the values that do not reach the threshold.
+        sample_weight : array-like of shape (n,), default=None
+            The importance of each value. Only their proportions matter.
+        limit : float or array-like of shape (n,), default=None
+            The policy limit of all values or of each; `np.inf` for none. A value at its limit is
+            censored: the loss was at least that. The fit then describes the loss without the limit.
+
+        Returns
+        -------
+        ParetoTail
+            The fitted model.
+        """
+        sign = tail_sign(self.tail)
+        values = as_vector(y, "y")
+        weights = as_weights(sample_weight, len(values))
+        if limit is None:
+            warn_if_capped(values[weights > 0], self.tail, cure="Pass it to fit as `limit`.")
+        censored = _reaches_limit(values, limit, sign)
+
+        losses = sign * values  # from here on, the tail is an upper one
+        u = self._threshold(losses, weights)
+        if (censored & (losses <= u) & (weights > 0)).any():
+            raise ValueError(
+                f"Some values are at a limit that is not beyond the threshold, {sign * u:g}. "
+                "Choose a less extreme threshold, or leave out all policies with such a limit."
+            )
+        beyond = (losses > u) & (weights > 0)
+        _check_excesses(losses[beyond & ~censored], sign * u)
+
+        # In the likelihood the weights add up to the number of equal rows that they are worth.
+        count = effective_size(weights[beyond])
+        own_weights = count * weights[beyond] / weights[beyond].sum()
+        self._excesses = Excesses(losses[beyond] - u, own_weights, censored[beyond])
+        self.shape_ = self._excesses.best_shape()
+        self.scale_ = self._excesses.best_scale(self.shape_)
+        self.threshold_ = float(sign * u)
+        self.share_ = float(weights[beyond].sum() / weights.sum())
+        self.n_excesses_ = int(beyond.sum())
+        seen = own_weights[~censored[beyond]].sum()
+        if seen < FEW_EXCESSES - 1e-6:
+            warn(
+                f"Only {seen:.3g} points lie beyond the threshold, so the shape is unreliable. "
+                "Use more data or a less extreme threshold, and read the intervals of summary()."
+            )
+        return self
+
+    def value_at_risk(self, tau: ArrayLike) -> Any:
+        """The VaR of the fitted tail.
+
+        Parameters
+        ----------
+        tau : float or sequence of float
+            The level or levels, P(Y <= VaR). They must lie beyond the threshold's.
+
+        Returns
+        -------
+        float or ndarray
+            A float for one level, an array for a sequence.
+        """
+        return self._estimate(pareto_var, tau)
+
+    def expected_shortfall(self, tau: ArrayLike) -> Any:
+        """The ES of the fitted tail. For a shape of 1 or more it is infinite, with a warning.
+
+        Parameters
+        ----------
+        tau : float or sequence of float
+            The level or levels, P(Y <= VaR). They must lie beyond the threshold's.
+
+        Returns
+        -------
+        float or ndarray
+            A float for one level, an array for a sequence.
+        """
+        es = self._estimate(pareto_es, tau)
+        if self.shape_ >= 1:
+            warn(
+                f"ES is infinite: the fitted shape is {self.shape_:.2f}, "
+                "and from 1 on a Pareto tail has no mean. Use VaR, or price a layer with a limit."
+            )
+        return es
+
+    def summary(self, tau: ArrayLike | None = None, confidence: float = 0.95) -> pd.DataFrame:
+        """The parameters, and VaR and ES at `tau`, with profile-likelihood intervals.
+
+        The intervals of VaR and ES allow for the noise in the shape, the scale and the share beyond
+        the threshold. They do not allow for a threshold that is too low for the law to hold.
+
+        Parameters
+        ----------
+        tau : float or sequence of float, default=None
+            The levels of VaR and ES. None gives only the parameters.
+        confidence : float, default=0.95
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns `estimate`, `low` and `high`, and rows such as "shape" and "VaR 0.995".
+            The interval of ES has no end if that of the shape reaches 1.
+        """
+        check_is_fitted(self)
+        shape, scale, slack = self._excesses.region(self.shape_, as_confidence(confidence))
+        rows = {
+            "shape": [self.shape_, shape.min(), shape.max()],
+            "scale": [self.scale_, scale.min(), scale.max()],
+        }
+        # Each point's slack is spent on zeta, whose logarithm has the variance (1 - zeta) / count.
+        reach = np.sqrt(slack * (1 - self.share_) / self._excesses.weights.sum())
+        zeta = self.share_ * np.exp([-reach, reach])  # (2, points)
+        sign = tail_sign(self.tail)
+        levels = [] if tau is None else list(as_levels(tau))
+        for level in levels:
+            share = tail_share(level, self.tail)
+            var = sign * pareto_var(share, sign * self.threshold_, zeta, shape, scale)
+            es = sign * pareto_es(share, sign * self.threshold_, zeta, shape, scale)
+            rows[f"VaR {level:g}"] = [self.value_at_risk(level), var.min(), var.max()]
+            rows[f"ES {level:g}"] = [self.expected_shortfall(level), es.min(), es.max()]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
+
+    def _threshold(self, losses: Floats, weights: Floats) -> float:
+        """The threshold of the mirrored values."""
+        if self.threshold is not None:
+            threshold = as_floats(self.threshold, "threshold")
+            if threshold.ndim:
+                raise ValueError("threshold must be one number, in the unit of y.")
+            return tail_sign(self.tail) * float(threshold)
+        # Policies without a claim say nothing about where the tail of the claims begins.
+        counted = (losses != 0) & (weights > 0)
+        if not counted.any():
+            raise ValueError("y is zero everywhere, so it has no tail to fit.")
+        rows = effective_size(weights[counted])
+        share = min(max(DEFAULT_SHARE, DEFAULT_EXCESSES / rows), 0.5)
+        return value_at_risk(losses[counted], 1 - share, weights[counted])
+
+    def _estimate(self, formula: Any, tau: ArrayLike) -> Any:
+        check_is_fitted(self)
+        levels = as_levels(tau)
+        shares = tail_share(levels, self.tail)
+        if shares.max() > self.share_ * (1 + 1e-9):
+            raise ValueError(
+                f"tau={levels[shares.argmax()]:g} is not in the fitted {self.tail} tail, "
+                f"which holds {100 * self.share_:.3g}% of y. "
+                "Check `tail`, choose a less extreme threshold, or use the sample's own measure."
+            )
+        sign = tail_sign(self.tail)
+        u = sign * self.threshold_
+        values = sign * formula(shares, u, self.share_, self.shape_, self.scale_)
+        return values if np.ndim(tau) else float(values[0])
+
+
+def _reaches_limit(values: Floats, limit: ArrayLike | None, sign: int) -> Any:
+    """Whether each value is at its limit."""
+    if limit is None:
+        return np.zeros(len(values), dtype=bool)
+    limits = np.asarray(limit, dtype=float)
+    if limits.shape not in ((), values.shape) or np.isnan(limits).any():
+        raise ValueError("limit must be one number, or one for each value of y; np.inf for none.")
+    at_limit = np.isclose(values, limits, rtol=1e-9, atol=0)
+    beyond_limit = (sign * values > sign * limits) & np.isfinite(limits) & ~at_limit
+    if beyond_limit.any():
+        raise ValueError(
+            f"{beyond_limit.sum()} value(s) of y lie beyond their limit. "
+            "Give the limit in the unit of y, and np.inf for a policy that has none."
+        )
+    return at_limit
+
+
+def _check_excesses(uncensored: Floats, threshold: float) -> None:
+    distinct = len(np.unique(uncensored))
+    if distinct < FEWEST_EXCESSES:
+        raise ValueError(
+            f"Only {distinct} distinct value(s) of y lie beyond the threshold, {threshold:g}. "
+            f"A fit needs {FEWEST_EXCESSES} that are not at a limit. Choose a less extreme threshold."
+        )

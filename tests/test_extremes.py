@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -122,7 +123,6 @@ def portfolio(noise, seed, rows=5000):
     return x, (1 + 2 * x[:, 0]) * noise.rvs(rows, random_state=rng)
 
 
-@pytest.mark.filterwarnings("ignore::tailrisk.TailRiskWarning")  # the direct fit's tail is thin
 @pytest.mark.parametrize("noise", [stats.genpareto(0.3), stats.lognorm(1), stats.t(4)])
 def test_an_extrapolated_var_has_a_third_less_error_than_the_direct_fit(noise):
     grid = np.linspace(0, 1, 11)[:, None]
@@ -134,7 +134,8 @@ def test_an_extrapolated_var_has_a_third_less_error_than_the_direct_fit(noise):
     errors = np.zeros((2, 2))
     for seed in range(15):
         for k, model in enumerate(models):
-            model.fit(*portfolio(noise, seed))
+            with warnings.catch_warnings(action="ignore"):  # the direct fit's tail is thin
+                model.fit(*portfolio(noise, seed))
             errors[k] += np.abs([model.predict(grid), model.predict_es(grid)] / truth - 1).mean(1)
     var_ratio, es_ratio = errors[0] / errors[1]
     assert var_ratio < 2 / 3
@@ -169,7 +170,6 @@ def test_the_lower_tail_mirrors_the_upper():
     assert_allclose(lower.predict_es(x), -1e6 * upper.predict_es(x), rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::tailrisk.TailRiskWarning")
 def test_an_estimator_whose_var_sits_on_zero_is_named():
     x, y = portfolio(stats.expon(), 0)
     y[200:] = 0

@@ -93,6 +93,7 @@ def portfolio(categories: int, n: int = 100_000) -> tuple[pd.DataFrame, np.ndarr
 
 def ours_with_factor(categories: int) -> tuple[float, np.ndarray]:
     """The seconds of the fit, and the mean loss at each level."""
+    warnings.simplefilter("ignore", tr.TailRiskWarning)  # 500 categories are thin at 0.99
     X, y = portfolio(categories)
     seconds, model = timed(tr.QuantileRegression(FACTOR_LEVELS).fit, X, y, repeats=3)
     return seconds, tr.scores.pinball(y, model.predict(X), FACTOR_LEVELS).mean(axis=0)

@@ -337,11 +337,11 @@ fig.set_label(
 plt.show()
 
 # %% [markdown]
-# At $\tau = 0.995$ the tail holds five points. Nine ES estimates in ten lie between about 0.5 and
-# 1.8 times the truth. Worse, the error is lopsided: about 70% of the samples *under*estimate ES.
-# Much of the true ES comes from losses so rare that most samples contain none, and the occasional
-# sample that does overshoots wildly. The typical VaR slips a little too, because the sixth largest
-# of 1,000 losses tends to lie just short of the level 0.995.
+# At $\tau = 0.995$, the level of Solvency II, the tail holds five points. Nine ES estimates in ten
+# lie between about 0.5 and 1.8 times the truth. Worse, the error is lopsided: about 70% of the
+# samples *under*estimate ES. Much of the true ES comes from losses so rare that most samples
+# contain none, and the occasional sample that does overshoots wildly. The typical VaR slips a
+# little too, because the sixth largest of 1,000 losses tends to lie just short of the level 0.995.
 #
 # The noise in VaR has a simple source. Each of $n$ independent losses falls below the true VaR with
 # probability $\tau$. So the share that does is a binomial proportion, with standard error
@@ -378,9 +378,9 @@ errors.T.round(1)
 # <details><summary>A model answer</summary>
 #
 # VaR depends on a *count*, the number of losses below a point, and a count of many is nearly
-# symmetric. ES depends on a *sum* of excesses, which a rare giant dominates. That sum is right on
-# average only because a few samples are far too high. To balance those few, most samples must be
-# too low.
+# symmetric. ES depends on a *sum* of excesses, which a rare giant dominates. That sum is about
+# right on average only because a few samples are far too high. To balance those few, most samples
+# must be too low.
 #
 # </details>
 #
@@ -621,9 +621,9 @@ misses
 #
 # $$\frac{f(y)}{P(Y > 1)}, \qquad y \ge 1 .$$
 #
-# We choose the two parameters by **maximum likelihood**: make the sum of the log densities of the
-# fires as large as possible. `optimize.minimize` searches for the *least* value of a function from
-# a starting point, so we hand it minus that sum.
+# Here $f$ is the lognormal's density. We choose its two parameters by **maximum likelihood**: make
+# the sum of the log densities of the fires as large as possible. `optimize.minimize` searches for
+# the *least* value of a function from a starting point, so we hand it minus that sum.
 
 
 # %%

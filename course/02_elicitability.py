@@ -504,7 +504,7 @@ print(f"fitted VaR, on its own losses:   {target(own, fitted_q, 0.9).mean():.2f}
 # On fresh losses the fitted VaR gives too high a figure, as the valley promised. On its own losses
 # it gives too *low* a figure, by 2 to 3%. The sample's VaR is the bottom of the *sample's* valley,
 # so there it beats even the true VaR, whose mean $z$ is right on average. **An ES fitted together
-# with its VaR is biased low**, and the fewer points the tail has, the more so.
+# with its VaR tends to be too mild**, and the fewer points the tail has, the more so.
 #
 # ## A score for the pair, in three tries
 #
@@ -532,8 +532,8 @@ print(f"fitted VaR, on its own losses:   {target(own, fitted_q, 0.9).mean():.2f}
 # $$-\phi(e) - \phi'(e)\,(z - e).$$
 #
 # The factor on $z$ is $-\phi'(e)$, and we need it to be positive. So we need a convex $\phi$ that
-# *falls*. Our table has one: the gamma deviance's $\phi(x) = -2\log x$. Put it in, and halve the
-# result:
+# *falls*. Our table has one: the gamma deviance's $\phi(x) = -2\log x$. Its slope is $-2/x$, so we
+# get $2\log e + 2\,(z - e)/e$. Halve that:
 #
 # $$S(y, q, e) = \log e + \frac{z - e}{e} = \frac{z(y, q)}{e} - 1 + \log e, \qquad e > 0.$$
 #
@@ -676,7 +676,7 @@ print(f"upper {fz0(5, 3, 4, 0.9):.2f}, lower {lower_fz0(-5, -3, -4, 0.1):.2f}")
 # A daily return is standard normal, in percent, and $\tau = 0.025$. A bank's rule book forces it to
 # report $q = -1.5$, but leaves $e$ free. Which $e$ gives it the least expected FZ0? And by how much
 # does that expected score exceed an honest bank's? Build a stand-in for the distribution as we
-# built `outcomes`, with `stats.norm.ppf`.
+# built `outcomes`, with `stats.norm.ppf` and under a name of its own.
 
 # %%
 stuck = {"best e": ..., "extra score": ...}

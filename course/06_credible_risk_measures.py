@@ -33,8 +33,9 @@ use_course_style()
 rng = np.random.default_rng(6)
 
 # As in lesson 5, the library says when groups differ no more than noise explains. With hundreds
-# of fits ahead, we switch that message off.
-warnings.filterwarnings("ignore", "The groups differ|The between-group covariance")
+# of fits ahead, we switch that message off. It also warns that our short windows leave too few
+# points in the tail. We will see for ourselves how right it is.
+warnings.filterwarnings("ignore", "The groups differ|The between-group covariance|In the typical")
 
 # %% [markdown]
 # ## The same step, a new variance
@@ -118,6 +119,10 @@ plt.show()
 # | `"tcm"` | tail median | the quantile regression at 0.025 |
 # | `"qte"` | average of tail quantiles | the mean of the quantile regressions at 0.05, 0.04, ..., 0.01 |
 # | `"cte"` | ES | lesson 4's two-step regression |
+#
+# Some industries are twice as volatile as others. So the library pulls each one towards the
+# collective *at its own scale*, the mean size of its residuals. The paper's step, with one $\beta$
+# for all, is `pooling="plain"`.
 
 # %%
 wide = tr.datasets.load_industries()
@@ -161,7 +166,7 @@ def draw_stress(fig, measure, tau):
     ax.vlines(ranked, table["individual"], table["credible"], color="0.8")
     ax.plot(table["individual"], "x", color="C3", ms=7, label="own")
     ax.plot(table["credible"], "o", color="C0", label="credible")
-    ax.axhline(table["collective"].iloc[0], color="k", ls=":", label="collective")
+    ax.plot(table["collective"], "_", color="k", ms=14, label="collective, at its scale")
     ax.set(xlabel="industry", ylabel="return if the market falls 10% (%)", ylim=(-21, -3))
     ax.set_title(f"{measure} from 60 months: mean credibility {table['credibility'].mean():.2f}")
     ax.legend(loc="lower right", ncols=3)
@@ -175,7 +180,7 @@ explore(
 
 # %% [markdown]
 # The further out, the noisier the own estimates are, and the less they are believed. For the 5%
-# VaR, 60 months earn a credibility of about 0.3; all 819 months would earn about 0.7. The deeper
+# VaR, 60 months earn a credibility of about 0.2; all 819 months would earn about 0.6. The deeper
 # measures even come out milder than VaR at times, which no distribution allows. These are lesson
 # 4's crossings: three points cannot show the shape of a tail.
 
@@ -285,7 +290,7 @@ explore(draw_outlier, outlier=slider("that month (%)", outliers, start=-100))
 # crosses their lines, and then ignore it. ES is different: the industry's own estimate follows the
 # outlier without limit. Credibility damps that, but spreads the damage: the outlier inflates the
 # pooled $V_j$, so that nobody's record is believed any more, and it drags down the collective.
-# Industries that had nothing to do with it move almost as far as `Other` does.
+# Industries that had nothing to do with it move by up to a point.
 #
 # This is the case for the tail median and the average of tail quantiles. They look deeper into the
 # tail than VaR, and still shrug off a bad record. It is also the case against them, for if the
@@ -343,7 +348,7 @@ right.set_title("Short histories understate the risk")
 plt.show()
 
 # %% [markdown]
-# With twenty years of history an industry does not need the others. With two or three it should
+# With twenty years of history an industry hardly needs the others. With two it should
 # simply use theirs. In between, credibility beats both. Here is the fund's five-year window. The
 # twelve industries of one year share a market and a fit, so the intervals treat each year as one
 # piece of evidence.
@@ -353,11 +358,11 @@ five_years = ev.rank(scores[60], baseline="credibility", clusters=tests[60].inde
 five_years.round(3)
 
 # %% [markdown]
-# Credibility lowers the loss by 6% against no pooling and by 9% against full pooling, and both
+# Credibility lowers the loss by 9% against no pooling and by 12% against full pooling, and both
 # gains are beyond luck.
 #
 # Now look at the right-hand picture, which is less flattering. With 60 months, the credible 5% VaR
-# is crossed 9% of the time. A plane with four coefficients, fitted to three tail points, hugs its
+# is crossed 8% of the time. A plane with four coefficients, fitted to three tail points, hugs its
 # sample and comes out too mild. That happens in *every* industry, and an average of twelve
 # estimates that are all too mild is too mild. **Credibility removes noise, not bias.** It is also
 # why full pooling, with 288 rows behind one plane, wins at two years.

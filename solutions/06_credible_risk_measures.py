@@ -14,7 +14,8 @@ import tailrisk as tr
 from tailrisk.teaching import check
 from tailrisk.teaching.solutions import solution
 
-warnings.filterwarnings("ignore", "The between-group covariance|.*too small to fit")
+# The five-year windows of exercise 4 are too thin on purpose, which the library would point out.
+warnings.filterwarnings("ignore", "In the typical group")
 
 # %% [markdown]
 # ## Your turn: count
@@ -75,7 +76,7 @@ table.sort_values("weight").round(2)
 # %% [markdown]
 # A move is $1 - Z$ times the distance to the collective, so it takes both little data and an
 # unusual record. The carriers with thousands of flights hardly move. One carrier has too few
-# flights for any estimate of its own: it gets the collective, and the library warns of it.
+# flights for a tail of its own: it borrows the portfolio's, and ends close to the collective.
 
 # %% [markdown]
 # ## 4. Repair the bias
@@ -112,5 +113,6 @@ result["share below"] = {v: (test["y"] < test[v]).mean() for v in versions}
 result.round(3)
 
 # %% [markdown]
-# The share of exceedances falls from 9% to about 5%, and the score improves as well. Errors made
-# out of sample show a bias that no amount of in-sample pooling can see.
+# The share of exceedances falls from 8% to about 5%, and the score improves, though by an amount
+# that is on the edge of luck. Errors made out of sample show a bias that no amount of in-sample
+# pooling can see.

@@ -10,7 +10,7 @@ from sklearn.base import clone
 import tailrisk as tr
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The between-group covariance", "ignore:The groups differ"
+    "ignore:The between-group covariance", "ignore:The groups differ", "ignore:In the typical group"
 )
 STATES = tr.datasets.load_hachemeister()
 COLUMNS = STATES["severity"], STATES["state"], STATES["claims"]
@@ -142,12 +142,15 @@ def test_without_covariates_a_group_starts_from_its_sample_measure(measure, func
     assert model.summary()["credibility"].between(0, 1).all()
 
 
-def test_small_and_new_groups_get_the_collective():
+def test_small_groups_use_their_experience_and_new_ones_get_the_collective():
     x, y, g, _ = portfolio([200] * 6 + [3, 200], 4, gap=1)
     x[g == 7] = 1
-    with pytest.warns(tr.TailRiskWarning, match=r"too small to fit.*\[6, 7\]"):
-        model = tr.CredibleRisk().fit(x, y, g)
-    assert_allclose(model.predict([[1]] * 3, [6, 7, "new"]), model.collective_coef_.sum())
+    model = tr.CredibleRisk().fit(x, y, g)
+    assert model.individual_coef_.loc[[6, 7]].isna().all(axis=None)
+    assert_allclose(model.predict([[1]], ["new"]), model.collective_coef_.sum())
+    credibility = model.summary()["credibility"]
+    assert 0 < credibility[6] < credibility[7] < 0.5  # group 7 knows one direction of two
+    assert_allclose(model.predict([[1]], [7]), tr.value_at_risk(y[g == 7], 0.95), atol=0.5)
     copy = pickle.loads(pickle.dumps(model))
     assert copy.score(x, y, g) == clone(model).fit(x, y, g).score(x, y, g)
 
@@ -163,6 +166,8 @@ def test_an_indefinite_between_matrix_is_repaired_with_a_message():
     ("call", "message"),
     [
         (lambda: tr.CredibleRisk("mean").fit(None, [1, 2], [1, 2]), "measure must be one of"),
+        (lambda: tr.CredibleRisk(pooling="log").fit(None, [1], [1]), "pooling must be one of"),
+        (lambda: tr.BuhlmannStraub().fit(*COLUMNS).summary(confidence=95), "such as 0.95"),
         (lambda: tr.CredibleRisk(tau=95).fit(None, [1, 2], [1, 2]), "write 0.95"),
         (lambda: tr.CredibleRisk().fit(None, range(50), [1] * 50), "two or more groups"),
         (lambda: tr.CredibleRisk().fit(None, [0] * 200, [1, 2] * 100), "does not vary"),

@@ -26,7 +26,7 @@ print(f"{len(returns):,} months; the paper has 1,057.")
 
 def fit(measure, tau, intercept=False, returns=returns):
     long = returns.melt()
-    model = tr.CredibleRisk(measure, tau, "lower", fit_intercept=intercept)
+    model = tr.CredibleRisk(measure, tau, "lower", fit_intercept=intercept, pooling="plain")
     return model.fit(pd.concat([factors] * 10), long["value"], long["variable"])
 
 
@@ -220,7 +220,7 @@ below = pd.DataFrame(
 
 # %% [markdown]
 # Here are the credible coefficients of all four measures with an intercept, the CTE by two steps,
-# and both covariances as in lesson 6.
+# and both covariances as in lesson 6. The pooling stays the paper's, towards one collective.
 
 # %%
 pd.concat({name: coefficients(model.credible_coef_) for name, model in corrected.items()}).round(2)

@@ -6,6 +6,8 @@ that estimate, and then takes the same credibility step. Read the files in this 
 - `step.py`: the credibility step, and the estimates of the between-group covariance A.
 - `classical.py`: the models for a mean, where V = s^2 (X' W X)^-1.
 - `risk.py`, `noise.py`: the model for tail risk measures, and its V.
+- `scales.py`, `relative.py`: each group's scale, and the step for groups that differ in scale.
+- `uncertainty.py`: how far a credible estimate may be from the truth.
 - `portfolio.py`, `base.py`: machinery that checks the input and labels the output.
 """
 

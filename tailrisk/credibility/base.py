@@ -9,56 +9,87 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, as_vector, as_weights, check_choice, warn
-from tailrisk._covariates import Covariates
+from tailrisk._checks import Floats, as_confidence, as_vector, as_weights, check_choice, warn
+from tailrisk._covariates import Covariates, as_pandas
 from tailrisk._design import Design
+from tailrisk._estimator import interval_table
 from tailrisk._migrations import Model
-from tailrisk.credibility.portfolio import Portfolio, as_labels, rows_by_group
-from tailrisk.credibility.step import credibility_step
+from tailrisk.credibility.portfolio import Portfolio, as_labels, split_by_group
+from tailrisk.credibility.step import Pooled, mean_credibility
+from tailrisk.credibility.uncertainty import square_roots
 
 
 class CredibilityModel(Model):
     """The base of the credibility models: a regression for each group, and a collective one."""
 
-    def summary(self, at: Any = None) -> pd.DataFrame:
+    def summary(self, at: Any = None, *, confidence: float | None = None) -> pd.DataFrame:
         """A row for each group: its weight, its own estimate, its credibility and the result.
 
         Parameters
         ----------
         at : DataFrame or array-like of shape (1, n_features), default=None
             The covariates at which to estimate. None takes their weighted means.
+        confidence : float, default=None
+            A level such as 0.95 adds an interval for each group's true value.
 
         Returns
         -------
         DataFrame
-            The columns `weight`, `credibility`, `individual`, `collective` and `credible`. With
-            covariates, `credibility` is the mean eigenvalue of the matrix Z.
+            The columns `weight`, `credibility`, `individual`, `collective` and `credible`, and
+            with a `confidence` also `std_error`, `low` and `high`. `collective` is what the group
+            is pulled towards. With covariates, `credibility` is the mean eigenvalue of Z.
         """
         check_is_fitted(self)
         matrix = self._centre if at is None else self._matrix(at, None)
         if len(matrix) != 1:
             raise ValueError(f"at must be a single row of covariates, but has {len(matrix)}.")
         x = matrix[0]
-        return self._experience.assign(
+        table = self._experience.assign(
             individual=self.individual_coef_ @ x,
-            collective=self.collective_coef_ @ x,
+            collective=self.complement_coef_ @ x,
             credible=self.credible_coef_ @ x,
         )
+        if confidence is None:
+            return table
+        positions = np.arange(len(table))
+        intervals = self._intervals(np.tile(x, (len(table), 1)), positions, confidence, table.index)
+        return table.join(intervals.drop(columns="estimate"))
 
     def _predict(self, X: Any, groups: ArrayLike) -> Floats:
+        positions = self._positions(groups)
+        return self._estimates(self._matrix(X, len(positions)), positions)
+
+    def _credible_intervals(self, X: Any, groups: ArrayLike, confidence: float) -> pd.DataFrame:
+        positions = self._positions(groups)
+        index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(positions))
+        return self._intervals(self._matrix(X, len(positions)), positions, confidence, index)
+
+    def _positions(self, groups: ArrayLike) -> NDArray[np.intp]:
+        """Return each label's position among the known ones. A new one comes after them all."""
         check_is_fitted(self)
         labels = as_labels(groups)
-        matrix = self._matrix(X, len(labels))  # (n, terms)
         known = self.credible_coef_.index
         positions = known.get_indexer(labels)
         is_new = positions < 0
         _warn_if_types_differ(labels[is_new], known)
-        coefs = self.credible_coef_.to_numpy()[positions]  # (n, terms)
-        coefs[is_new] = self.collective_coef_
-        return np.einsum("ij,ij->i", matrix, coefs)
+        return np.where(is_new, len(known), positions)
+
+    def _estimates(self, matrix: Floats, positions: NDArray[np.intp]) -> Floats:
+        coefs = np.vstack([self.credible_coef_, self.collective_coef_])  # (groups + 1, terms)
+        return np.einsum("ij,ij->i", matrix, coefs[positions])
+
+    def _intervals(
+        self, matrix: Floats, positions: NDArray[np.intp], confidence: float, index: pd.Index
+    ) -> pd.DataFrame:
+        confidence = as_confidence(confidence)
+        # With E = R R', the standard error sqrt(x' E x) is the length of x' R.
+        std_error = np.empty(len(matrix))
+        for position, rows in pd.Series(positions).groupby(positions).indices.items():
+            std_error[rows] = np.linalg.norm(matrix[rows] @ self._error_roots[position], axis=1)
+        return interval_table(self._estimates(matrix, positions), std_error, confidence, index)
 
     def _matrix(self, X: Any, length: int | None) -> Floats:
         """Return the user's covariates as numbers, after a column of ones for the intercept."""
@@ -81,6 +112,7 @@ class CredibilityModel(Model):
         weights = as_weights(sample_weight, len(labels))
         if X is None:
             X = _no_covariates(len(y))
+        X = as_pandas(X)
         if len(X) != len(y):
             raise ValueError(f"X has {len(X)} rows, but groups has {len(y)}.")
         self._covariates = Covariates(self, X, weights)
@@ -97,34 +129,43 @@ class CredibilityModel(Model):
         design.warn_if_collinear(terms)
 
         codes, names = labels.factorize(sort=True)
-        rows = rows_by_group(codes[used], len(names))
-        return Portfolio(design, y[used], weights[used], names.rename("group"), rows, terms)
+        y = y[used]
+        weights = weights[used]
+        codes = codes[used]
+        members = split_by_group(design.Z, y, weights, codes)
+        return Portfolio(design, y, weights, codes, names.rename("group"), members, terms, used)
 
     def _store(
-        self, data: Portfolio, fitted: list[int], own: Floats, within: Floats, between: Floats
+        self, data: Portfolio, own: Floats, precision: Floats, alone: Floats, pooled: Pooled
     ) -> None:
-        """Take the credibility step for the `fitted` groups, and label it in the user's units."""
-        pooled, collective, Z = credibility_step(own, within, between)
-        K = len(data.labels)
-        p = len(collective)
-        individual = np.full((K, p), np.nan)
-        individual[fitted] = own
-        credible = np.tile(collective, (K, 1))
-        credible[fitted] = pooled
-        credibility = np.zeros(K)
-        credibility[fitted] = np.trace(Z, axis1=1, axis2=2) / p
-
+        """Label the results in the user's units. `alone` marks the groups with a fit of their own."""
         back = data.design.back  # (terms, p)
         forth = _inverse_of_back(data.design)  # (p, terms)
         terms = data.terms
         labels = data.labels
-        self.individual_coef_ = pd.DataFrame(individual @ back.T, labels, terms)
-        self.credible_coef_ = pd.DataFrame(credible @ back.T, labels, terms)
-        self.collective_coef_ = pd.Series(back @ collective, terms)
-        self.between_ = pd.DataFrame(back @ between @ back.T, terms, terms)
-        self.within_ = _stacked(back @ within @ back.T, labels[fitted], terms)
-        self.credibility_ = _stacked(back @ Z @ forth, labels[fitted], terms)
-        weight = [data.weights[rows].sum() for rows in data.rows]
+        numbers = np.array([group.number for group in data.groups])  # (K,)
+
+        def table(values: Floats, positions: Floats, otherwise: Any) -> pd.DataFrame:
+            coefs = np.full((len(labels), back.shape[1]), otherwise)
+            coefs[positions] = values
+            return pd.DataFrame(coefs @ back.T, labels, terms)
+
+        self.individual_coef_ = table(own[alone], numbers[alone], np.nan)
+        self.credible_coef_ = table(pooled.credible, numbers, pooled.collective)
+        self.complement_coef_ = table(pooled.complement, numbers, pooled.collective)
+        self.collective_coef_ = pd.Series(back @ pooled.collective, terms)
+        self.between_ = pd.DataFrame(back @ pooled.between @ back.T, terms, terms)
+        within = np.linalg.inv(precision[alone])
+        self.within_ = _stacked(back @ within @ back.T, labels[numbers[alone]], terms)
+        self.credibility_ = _stacked(back @ pooled.Z @ forth, labels[numbers], terms)
+
+        errors = np.tile(pooled.new_error, (len(labels) + 1, 1, 1))  # the last is a new group's
+        errors[numbers] = pooled.error
+        self._error_roots = back @ square_roots(errors)  # (groups + 1, terms, p)
+
+        credibility = np.zeros(len(labels))
+        credibility[numbers] = mean_credibility(pooled.Z)
+        weight = np.bincount(data.codes, data.weights, minlength=len(labels))
         self._experience = pd.DataFrame({"weight": weight, "credibility": credibility}, labels)
 
 

@@ -7,42 +7,57 @@ covariates the least-squares line is the group's mean, and the matrices are numb
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from tailrisk._checks import Floats, check_choice
 from tailrisk.credibility.base import CredibilityModel
 from tailrisk.credibility.portfolio import Portfolio
-from tailrisk.credibility.step import iterated_between, moment_between, repair
+from tailrisk.credibility.step import (
+    Pooled,
+    credibility_step,
+    iterated_between,
+    likelihood_between,
+    moment_between,
+    repair,
+)
+from tailrisk.credibility.uncertainty import error_covariances
 
 MIN_NOISE = 1e-12  # as a share of the variance of y: data without noise leave nothing to invert
+PRIOR_ROWS = 3  # in a group's interval, the pooled s^2 counts like this many rows of its own
 
 
-def least_squares_by_group(data: Portfolio, fitted: list[int]) -> tuple[Floats, Floats, float]:
-    """Return the groups' own coefficients, their covariances V, and the noise variance s^2.
+def least_squares_by_group(data: Portfolio) -> tuple[Floats, Floats, float, Floats]:
+    """Return the groups' own coefficients, their precisions V^-1, and the noise variance s^2.
 
-    own = (X' W X)^-1 X' W y
-    s^2 = sum(w (y - X own)^2) / sum(n - p), both sums over all groups
-    V = s^2 (X' W X)^-1
+        own = (X' W X)^-1 X' W y
+        s^2 = sum(w (y - X own)^2) / sum(n - p), both sums over all groups
+        V = s^2 (X' W X)^-1
+
+    The last result is each group's own s^2 as a multiple of the pooled one, for the intervals.
     """
+    K = len(data.groups)
     p = data.X.shape[1]
-    own = np.empty((len(fitted), p))
-    inverses = np.empty((len(fitted), p, p))
-    squares = 0.0
-    degrees_of_freedom = 0
-    for k, group in enumerate(fitted):
-        rows = data.rows[group]
-        X = data.X[rows]  # (n, p)
-        y = data.y[rows]
-        w = data.weights[rows]
-        inverses[k] = np.linalg.inv((X.T * w) @ X)
-        own[k] = inverses[k] @ X.T @ (w * y)
-        squares += w @ (y - X @ own[k]) ** 2
-        degrees_of_freedom += len(y) - p
-    if degrees_of_freedom == 0:
+    own = np.empty((K, p))
+    XWX = np.empty((K, p, p))
+    squares = np.empty(K)
+    degrees_of_freedom = np.empty(K)
+    for k, group in enumerate(data.groups):
+        X = group.X  # (n, rank)
+        y = group.y
+        w = group.weights
+        inverse = np.linalg.inv((X.T * w) @ X)
+        coefs = inverse @ X.T @ (w * y)
+        own[k] = group.back @ coefs
+        XWX[k] = group.precision(inverse)
+        squares[k] = w @ (y - X @ coefs) ** 2
+        degrees_of_freedom[k] = len(y) - group.rank
+    if not degrees_of_freedom.any():
         raise ValueError(f"No group has more than {p} row(s), so the noise cannot be estimated.")
-    s2 = squares / degrees_of_freedom
-    V = max(s2, _noise_floor(data)) * inverses  # (K, p, p)
-    return own, V, s2
+    s2 = squares.sum() / degrees_of_freedom.sum()
+    positive_s2 = max(s2, _noise_floor(data))
+    noise_ratios = (squares / positive_s2 + PRIOR_ROWS) / (degrees_of_freedom + PRIOR_ROWS)
+    return own, XWX / positive_s2, s2, noise_ratios
 
 
 def _noise_floor(data: Portfolio) -> float:
@@ -56,14 +71,21 @@ class _MeanModel(CredibilityModel):
     ) -> Self:
         check_choice(method, "method", ("unbiased", "iterative"))
         data = self._portfolio(X, y, groups, sample_weight, intercept=True)
-        fitted = list(data.fittable(minimum=data.X.shape[1]))
-        own, V, self.noise_variance_ = least_squares_by_group(data, fitted)
-        if method == "iterative":
-            A = iterated_between(own, V)
+        own, precision, self.noise_variance_, noise_ratios = least_squares_by_group(data)
+        complete = np.array([group.is_complete for group in data.groups])
+        if not complete.all():
+            A = likelihood_between(own, precision)
+        elif method == "iterative":
+            A = iterated_between(own, np.linalg.inv(precision))
         else:
-            unbiased = moment_between(own, V)
-            A = repair(unbiased, V)
-        self._store(data, fitted, own, V, A)
+            V = np.linalg.inv(precision)
+            A = repair(moment_between(own, V), V)
+        credible, collective, Z = credibility_step(own, precision, A)
+
+        error, new_error = error_covariances(precision, A, np.ones(len(own)), noise_ratios)
+        complement = np.tile(collective, (len(own), 1))
+        pooled = Pooled(credible, complement, collective, Z, A, error, new_error)
+        self._store(data, own, precision, complete, pooled)
         return self
 
 
@@ -86,11 +108,13 @@ class BuhlmannStraub(_MeanModel):
     Attributes
     ----------
     individual_coef_ : DataFrame of shape (groups, terms)
-        Each group's own estimate, the intercept first. NaN for a group that cannot be fitted.
+        Each group's own estimate, the intercept first. NaN if its rows do not determine it.
     credible_coef_ : DataFrame of shape (groups, terms)
         Each group's credible estimate.
     collective_coef_ : Series of shape (terms,)
         What a group without experience gets.
+    complement_coef_ : DataFrame of shape (groups, terms)
+        What each group is pulled towards: here the collective, for every group.
     within_ : DataFrame
         V, the sampling covariance of each own estimate. `.loc[group]` picks one.
     between_ : DataFrame of shape (terms, terms)
@@ -152,6 +176,23 @@ class BuhlmannStraub(_MeanModel):
         """
         return self._predict(None, groups)
 
+    def credible_intervals(self, groups: ArrayLike, *, confidence: float = 0.95) -> pd.DataFrame:
+        """The credible mean for each label, with an interval for the group's true mean.
+
+        Parameters
+        ----------
+        groups : array-like of shape (n,)
+            Group labels. A new group gets the collective, and the spread of the groups.
+        confidence : float, default=0.95
+            The share of all groups whose interval should hold their true mean.
+
+        Returns
+        -------
+        DataFrame
+            The columns `estimate`, `std_error`, `low` and `high`, with a row for each label.
+        """
+        return self._credible_intervals(None, groups, confidence)
+
 
 class Buhlmann(_MeanModel):
     """Each group's mean, pulled towards the collective by how few observations it has.
@@ -167,11 +208,13 @@ class Buhlmann(_MeanModel):
     Attributes
     ----------
     individual_coef_ : DataFrame of shape (groups, terms)
-        Each group's own estimate, the intercept first. NaN for a group that cannot be fitted.
+        Each group's own estimate, the intercept first. NaN if its rows do not determine it.
     credible_coef_ : DataFrame of shape (groups, terms)
         Each group's credible estimate.
     collective_coef_ : Series of shape (terms,)
         What a group without experience gets.
+    complement_coef_ : DataFrame of shape (groups, terms)
+        What each group is pulled towards: here the collective, for every group.
     within_ : DataFrame
         V, the sampling covariance of each own estimate. `.loc[group]` picks one.
     between_ : DataFrame of shape (terms, terms)
@@ -225,11 +268,31 @@ class Buhlmann(_MeanModel):
         """
         return self._predict(None, groups)
 
+    def credible_intervals(self, groups: ArrayLike, *, confidence: float = 0.95) -> pd.DataFrame:
+        """The credible mean for each label, with an interval for the group's true mean.
+
+        Parameters
+        ----------
+        groups : array-like of shape (n,)
+            Group labels. A new group gets the collective, and the spread of the groups.
+        confidence : float, default=0.95
+            The share of all groups whose interval should hold their true mean.
+
+        Returns
+        -------
+        DataFrame
+            The columns `estimate`, `std_error`, `low` and `high`, with a row for each label.
+        """
+        return self._credible_intervals(None, groups, confidence)
+
 
 class Hachemeister(_MeanModel):
     """Each group's weighted least-squares line, pulled towards the collective line.
 
         credible = collective + Z (own - collective),  Z = A (A + V)^-1,  V = s^2 (X' W X)^-1
+
+    A group that lacks a category, or has too few rows for a line of its own, still uses the
+    experience that it has.
 
     In code, the step is `tailrisk.credibility.step.credibility_step`, and V is
     `least_squares_by_group` in this file.
@@ -238,16 +301,19 @@ class Hachemeister(_MeanModel):
     ----------
     method : {"iterative", "unbiased"}, default="iterative"
         Estimate A as a fixed point, which agrees with `cm` of the R package actuar, or by the
-        unbiased formula.
+        unbiased formula. If a group lacks a category, or has too few rows to determine its line,
+        neither exists, and A is estimated by restricted maximum likelihood.
 
     Attributes
     ----------
     individual_coef_ : DataFrame of shape (groups, terms)
-        Each group's own estimate, the intercept first. NaN for a group that cannot be fitted.
+        Each group's own estimate, the intercept first. NaN if its rows do not determine it.
     credible_coef_ : DataFrame of shape (groups, terms)
         Each group's credible estimate.
     collective_coef_ : Series of shape (terms,)
         What a group without experience gets.
+    complement_coef_ : DataFrame of shape (groups, terms)
+        What each group is pulled towards: here the collective, for every group.
     within_ : DataFrame
         V, the sampling covariance of each own estimate. `.loc[group]` picks one.
     between_ : DataFrame of shape (terms, terms)
@@ -316,3 +382,24 @@ class Hachemeister(_MeanModel):
             The credible means.
         """
         return self._predict(X, groups)
+
+    def credible_intervals(
+        self, X: Any, groups: ArrayLike, *, confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """The credible mean for each row, with an interval for the group's true mean.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n, n_features)
+            The covariates, with the columns of the fit.
+        groups : array-like of shape (n,)
+            Each row's group label. A new group gets the collective, and the spread of the groups.
+        confidence : float, default=0.95
+            The share of all groups whose interval should hold their true mean.
+
+        Returns
+        -------
+        DataFrame
+            The columns `estimate`, `std_error`, `low` and `high`, with a row for each row of X.
+        """
+        return self._credible_intervals(X, groups, confidence)

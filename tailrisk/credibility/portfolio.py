@@ -1,8 +1,9 @@
 """Machinery: check the training data, and split its rows by group.
 
-The models see a `Portfolio`: one design matrix for all rows, and the row numbers of each group.
-Its columns are uncorrelated and of size 1, so no result depends on a covariate's unit or origin.
-`design.back` turns coefficients of these columns into coefficients of the user's.
+The models see a `Portfolio`: one design matrix for all rows, and a `Group` for each label. The
+design's columns are uncorrelated and of size 1, so no result depends on a covariate's unit or
+origin. Each group is fitted in coordinates of its own, which leave out whatever its rows cannot
+tell, such as the coefficient of a category that it lacks.
 """
 
 from dataclasses import dataclass
@@ -12,54 +13,93 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailrisk._checks import Floats, warn
+from tailrisk._checks import Floats
+from tailrisk._covariates import Covariates, as_pandas
 from tailrisk._design import Design
+from tailrisk._warnings import effective_size
 
-LABELS_SHOWN = 5
+ROUNDING = 1e-8  # a direction in which X varies by less, as a share of the largest, is empty
+
+
+class Group:
+    """One group's n rows, which determine `rank` of the portfolio's p coefficients."""
+
+    def __init__(self, number: int, rows: NDArray[np.intp], X: Floats, y: Floats, weights: Floats):
+        self.number = number  # its position among the labels
+        self.rows = rows
+        self.y = y[rows]
+        self.weights = weights[rows]
+        self.size = effective_size(self.weights)
+
+        left, lengths, right = np.linalg.svd(X[rows], full_matrices=False)
+        kept = lengths > ROUNDING * lengths.max()
+        spreads = lengths[kept] / np.sqrt(len(rows))
+        self.rank = len(spreads)
+        self.is_complete = self.rank == X.shape[1]
+        self.X = left[:, kept] * np.sqrt(len(rows))  # (n, rank), with X'X = n I
+        self.back = right[kept].T / spreads  # (p, rank), its coefficients to the portfolio's
+        self.forth = np.diag(spreads) @ right[kept]  # (rank, p), the portfolio's to its own
+
+    def precision(self, V: Floats) -> Floats:
+        """Turn its (rank, rank) covariance into a (p, p) precision, zero in what it lacks."""
+        return self.forth.T @ np.linalg.solve(V, self.forth)
 
 
 @dataclass
 class Portfolio:
-    """The n training rows that have weight, in K groups, with p coefficients."""
+    """The n training rows that have weight, with p coefficients."""
 
     design: Design
     y: Floats  # (n,)
     weights: Floats  # (n,)
-    labels: pd.Index  # (K,)
-    rows: list[NDArray[np.intp]]  # each group's row numbers
+    codes: NDArray[np.intp]  # (n,), each row's position among the labels
+    labels: pd.Index
+    groups: list[Group]  # the K groups that have any experience
     terms: list[str]  # the names of the user's coefficients
+    used: NDArray[np.bool_]  # which of the user's rows have weight
 
     @property
     def X(self) -> Floats:
         """The design matrix, (n, p), in coordinates that all groups share."""
         return self.design.Z
 
-    def fittable(self, minimum: int) -> dict[int, Design]:
-        """Return the design of each group with `minimum` rows or more that determine its fit."""
-        designs = {}
-        for group, rows in enumerate(self.rows):
-            X = self.X[rows]
-            if len(rows) < minimum or not X.any():
-                continue
-            design = Design(X, intercept=False)
-            if not design.dropped:
-                designs[group] = design
-        need = f"at least {minimum} rows, and covariates that vary within the group"
-        if len(designs) < 2:
-            raise ValueError(
-                f"groups must hold two or more groups with {need}, but has {len(designs)}."
-            )
-        left_out = self.labels.delete(list(designs)).tolist()
-        if left_out:
-            warn(
-                f"{len(left_out)} group(s) are too small to fit and get the collective, "
-                f"such as {left_out[:LABELS_SHOWN]}. A fit needs {need}."
-            )
-        return designs
+
+def split_by_group(X: Floats, y: Floats, weights: Floats, codes: NDArray[np.intp]) -> list[Group]:
+    """Return the groups that have any experience, given each row's group number."""
+    in_group_order = np.argsort(codes, kind="stable")
+    ends = np.bincount(codes).cumsum()
+    groups = []
+    for number, rows in enumerate(np.split(in_group_order, ends[:-1])):
+        if X[rows].any():
+            groups.append(Group(number, rows, X, y, weights))
+    if len(groups) < 2:
+        raise ValueError(
+            f"groups must hold two or more groups with experience, but has {len(groups)}. "
+            "A single group has nothing to be pooled with."
+        )
+    return groups
+
+
+def typical_category_sizes(
+    covariates: Covariates, X: Any, data: Portfolio, groups: list[Group]
+) -> dict[str, float]:
+    """Return each category's effective rows in the median one of the `groups` that have it."""
+    _, codes = covariates.split(X)  # (all rows, categorical columns)
+    rows = np.concatenate([group.rows for group in groups])
+    w = data.weights[rows] / data.weights.max()
+    table = pd.DataFrame({"group": data.codes[rows], "w": w, "w2": w**2})
+    sizes = {}
+    for code, (j, shares) in zip(codes[data.used].T, covariates.shares.items(), strict=True):
+        cells = table.assign(category=code[rows]).groupby(["category", "group"]).sum()
+        effective = cells["w"] ** 2 / cells["w2"]
+        for category, size in effective.groupby("category").median().items():
+            sizes[f"{covariates.names[j]}={shares.index[category]}"] = size
+    return sizes
 
 
 def as_labels(groups: Any) -> pd.Index:
     """Return each row's group label. Numbers stay numbers, and text stays text."""
+    groups = as_pandas(groups)
     if np.ndim(groups) != 1:
         raise ValueError("groups must be one column with a label for each row.")
     labels = pd.Index(np.asarray(groups, dtype=object)).infer_objects()
@@ -68,11 +108,3 @@ def as_labels(groups: Any) -> pd.Index:
             f"groups has {labels.isna().sum()} missing label(s). Name or drop those rows."
         )
     return labels
-
-
-def rows_by_group(codes: NDArray[np.intp], groups: int) -> list[NDArray[np.intp]]:
-    """Return the row numbers of each group, given each row's group number."""
-    counts = np.bincount(codes, minlength=groups)
-    in_group_order = np.argsort(codes, kind="stable")
-    ends = counts.cumsum()
-    return np.split(in_group_order, ends[:-1])

@@ -1,9 +1,11 @@
 """Credibility for tail risk measures."""
 
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from tailrisk._checks import (
     Floats,
@@ -11,18 +13,27 @@ from tailrisk._checks import (
     as_level,
     as_levels,
     as_vector,
+    as_weights,
     check_choice,
     tail_share,
     tail_sign,
-    warn_if_thin,
+    warn,
 )
-from tailrisk._design import Design
 from tailrisk._progress import progress
+from tailrisk._warnings import (
+    POINTS_PER_COEFFICIENT,
+    warn_if_capped,
+    warn_if_heavy_tail,
+    warn_if_thin_tail,
+    warn_if_wrong_tail,
+)
 from tailrisk.credibility import noise
 from tailrisk.credibility.base import CredibilityModel
-from tailrisk.credibility.portfolio import Portfolio
-from tailrisk.credibility.step import moment_between, repair
+from tailrisk.credibility.portfolio import Group, Portfolio, typical_category_sizes
+from tailrisk.credibility.relative import common_origin, evidence_for_collective, relative_step
+from tailrisk.credibility.scales import Scales, fit_scales
 from tailrisk.linear.solver import solve
+from tailrisk.measures import value_at_risk
 from tailrisk.scores import pinball, shortfall_target
 
 # How far into the tail each measure's quantiles lie: 0 is at tau, and 1 is the tail's end.
@@ -30,21 +41,29 @@ DEPTHS = {"var": [0], "es": [0], "cte": [0], "tcm": [0.5], "qte": [0, 0.2, 0.4, 
 SHORTFALL = ("es", "cte")  # two names for one measure
 ROWS_PER_COEFFICIENT = 2
 ROUNDING = 1e-9
+KEPT_EXCESSES = 20_000  # the check for a heavy tail looks at no more
 
 
 class CredibleRisk(CredibilityModel):
-    """Each group's linear tail measure, pulled towards the collective one.
+    """Each group's linear tail measure, pulled towards the collective one at the group's scale.
 
-        credible = collective + Z (own - collective),  Z = A (A + V)^-1
+        credible = complement + Z (own - complement),  Z = s^2 A (s^2 A + V)^-1
 
-    In code, the step is `tailrisk.credibility.step.credibility_step`. V is `quantile_covariance`
+    s is the group's scale, the mean size of its residuals. For claims, the complement is about
+    s times the collective: a group with claims twice the usual size is pulled towards twice the
+    usual tail. The collective is set so that pooling leaves the portfolio's total as it was. If
+    the scales differ no more than noise explains, s is 1, and this is the paper's model.
+
+    In code, the step is `tailrisk.credibility.step.credibility_step`, which
+    `tailrisk.credibility.relative.relative_step` applies in units of s. V is `quantile_covariance`
     or `shortfall_covariance` in `tailrisk.credibility.noise`.
 
     V lets each group have its own scale and design, and the spread vary with X. It takes the shape
-    of the noise to be the same in all groups, and the groups to be independent. A group gets the
-    collective if it is new, expects less than one row in the tail, has fewer than two rows for each
-    coefficient, or has a covariate that does not vary. Credibility removes noise, not bias: with few
-    tail rows for each coefficient, all groups' estimates are too mild, and so is the collective.
+    of the noise to be the same in all groups, and the groups to be independent. A group that lacks
+    a category uses the experience that it has. So does one that is too small for a tail of its own,
+    with less than one row in the tail or two for each coefficient: it adds the portfolio's tail to
+    its own median, at its own scale. Credibility removes noise, not bias: with few tail rows for
+    each coefficient, all groups' estimates are too mild, and so is the collective. `fit` warns then.
 
     Parameters
     ----------
@@ -65,19 +84,26 @@ class CredibleRisk(CredibilityModel):
     fit_intercept : bool, default=True
         Whether each regression has an intercept. Without one, a share `tau` of the rows need not
         lie below the fitted quantile.
+    pooling : {"relative", "plain"}, default="relative"
+        "plain" is the paper's step, which pulls all groups towards one collective whatever their
+        scale. It underprices the large groups, and the portfolio, if the scales differ.
 
     Attributes
     ----------
     individual_coef_ : DataFrame of shape (groups, terms)
-        Each group's own estimate, the intercept first. NaN for a group that cannot be fitted.
+        Each group's own estimate, the intercept first. NaN if it cannot be fitted alone.
     credible_coef_ : DataFrame of shape (groups, terms)
         Each group's credible estimate.
     collective_coef_ : Series of shape (terms,)
-        What a group without experience gets.
+        What a group without experience gets: the collective at the mean scale.
+    scale_ : Series of shape (groups,)
+        Each group's scale s, as a multiple of the mean. All 1 for plain pooling.
+    complement_coef_ : DataFrame of shape (groups, terms)
+        What each group is pulled towards: the collective, at the group's scale.
     within_ : DataFrame
         V, the sampling covariance of each own estimate. `.loc[group]` picks one.
     between_ : DataFrame of shape (terms, terms)
-        A, the covariance of the groups' true coefficients.
+        A, the covariance of the true coefficients among groups of scale 1.
     credibility_ : DataFrame
         Z, the credibility matrix of each group. `.loc[group]` picks one.
     n_features_in_ : int
@@ -91,15 +117,21 @@ class CredibleRisk(CredibilityModel):
 
     Examples
     --------
-    >>> from tailrisk.datasets import load_flights
-    >>> flights = load_flights()
-    >>> model = CredibleRisk("es", tau=0.9).fit(None, flights["delay"], flights["origin"])
+    >>> from tailrisk.datasets import load_medical
+    >>> medical = load_medical()
+    >>> model = CredibleRisk("es", tau=0.95).fit(None, medical["expense"], medical["health"])
     >>> model.summary().round(2)
-           weight  credibility  individual  collective  credible
+               weight  credibility  individual  collective  credible
     group
-    EWR    7099.0         0.76      116.55      109.12    114.76
-    JFK    6634.0         0.76      103.79      109.12    105.07
-    LGA    6267.0         0.76      107.03      109.12    107.54
+    excellent  8614.0         0.05     1636.38     1513.20   1519.76
+    fair       1215.0         0.01     4115.34     4209.99   4209.25
+    good       5641.0         0.04     2297.20     2506.00   2498.59
+    poor        263.0         0.00     9685.47     8750.09   8751.70
+
+    Nearly all of the groups' difference is one of scale, so little is left for Z to believe.
+
+    >>> model.scale_.round(2).tolist()
+    [0.35, 0.99, 0.59, 2.07]
     """
 
     def __init__(
@@ -108,13 +140,18 @@ class CredibleRisk(CredibilityModel):
         tau: Any = 0.95,
         tail: Tail = "upper",
         fit_intercept: bool = True,
+        *,
+        pooling: str = "relative",
     ):
         self.measure = measure
         self.tau = tau
         self.tail = tail
         self.fit_intercept = fit_intercept
+        self.pooling = pooling
 
-    def fit(self, X: Any, y: ArrayLike, groups: ArrayLike) -> Self:
+    def fit(
+        self, X: Any, y: ArrayLike, groups: ArrayLike, *, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Estimate each group's credible measure.
 
         Parameters
@@ -125,24 +162,45 @@ class CredibleRisk(CredibilityModel):
             The response.
         groups : array-like of shape (n,)
             Each row's group label.
+        sample_weight : array-like of shape (n,), default=None
+            In a group's own estimate, a weight counts like a repeated row. Its precision goes by
+            the effective number of rows, sum(w)^2 / sum(w^2), so the weights' unit does not matter.
+            If they count identical claims, repeat the rows instead.
 
         Returns
         -------
         self
             The fitted model.
         """
+        check_choice(self.pooling, "pooling", ("relative", "plain"))
         levels = self._levels()
-        data = self._portfolio(X, y, groups, None, self.fit_intercept)
-        designs = self._fittable(data, levels)
-        fitted = list(designs)
+        data = self._portfolio(X, y, groups, sample_weight, self.fit_intercept)
 
-        own = np.empty((len(fitted), data.X.shape[1]))  # (K, p)
-        medians = np.empty_like(own)
-        for k, group in enumerate(progress(fitted, "groups")):
-            own[k], medians[k] = self._estimate(designs[group], data.y[data.rows[group]], levels)
-        V = self._within(data, fitted, medians, levels)  # (K, p, p)
-        A = repair(moment_between(own, V), V)  # (p, p)
-        self._store(data, fitted, own, V, A)
+        # Each group alone. One that is too small for a tail of its own borrows the portfolio's.
+        fits = np.array(
+            [self._estimate(group, levels) for group in progress(data.groups, "groups")]
+        )
+        own = fits[:, 0]  # (K, p)
+        medians = fits[:, 1]  # (K, p)
+        scales = fit_scales(data, medians)
+        has_tail = np.array([self._has_tail(group, levels) for group in data.groups])  # (K,)
+        if not has_tail.all():
+            borrowed = medians + np.outer(scales.groups, self._shared_tail(data, scales, levels))
+            own[~has_tail] = borrowed[~has_tail]
+        precision = self._precision(data, scales, has_tail, levels)  # V^-1, (K, p, p)
+
+        # All groups together.
+        if self.pooling == "plain":
+            scales = scales.ignored()
+        origin = common_origin(medians, precision, scales.groups)
+        pooled = relative_step(data.groups, own, precision, has_tail, scales, origin)
+
+        complete = np.array([group.is_complete for group in data.groups])
+        self._store(data, own, precision, has_tail & complete, pooled)
+        known = data.labels[[group.number for group in data.groups]]
+        self.scale_ = pd.Series(scales.groups, known).reindex(data.labels, fill_value=1.0)
+        self._excesses = self._outer_excesses(scales.noise[scales.informative], levels)
+        self._warn_of_doubts(X, data, has_tail, levels)
         return self
 
     def predict(self, X: Any, groups: ArrayLike) -> Floats:
@@ -162,7 +220,33 @@ class CredibleRisk(CredibilityModel):
         """
         return self._predict(X, groups)
 
-    def score(self, X: Any, y: ArrayLike, groups: ArrayLike) -> float:
+    def credible_intervals(
+        self, X: Any, groups: ArrayLike, *, confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """The credible measure for each row, with an interval for the group's true measure.
+
+        It allows for the noise in the group's own estimate, in its scale, in the collective and
+        in A, but not for a bias that all groups share.
+
+        Parameters
+        ----------
+        X : DataFrame, array-like of shape (n, n_features) or None
+            The covariates, with the columns of the fit.
+        groups : array-like of shape (n,)
+            Each row's group label. A new group gets the collective, and the spread of the groups.
+        confidence : float, default=0.95
+            The share of all groups whose interval should hold their true measure.
+
+        Returns
+        -------
+        DataFrame
+            The columns `estimate`, `std_error`, `low` and `high`, with a row for each row of X.
+        """
+        return self._credible_intervals(X, groups, confidence)
+
+    def score(
+        self, X: Any, y: ArrayLike, groups: ArrayLike, *, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Minus the mean pinball loss. Only "var" and "tcm" are elicitable on their own.
 
         Parameters
@@ -173,6 +257,8 @@ class CredibleRisk(CredibilityModel):
             The outcomes.
         groups : array-like of shape (n,)
             Each row's group label.
+        sample_weight : array-like of shape (n,), default=None
+            Each row's weight in the mean.
 
         Returns
         -------
@@ -185,7 +271,7 @@ class CredibleRisk(CredibilityModel):
                 "For 'es', pass its predictions and those of a 'var' model to scores.fz0."
             )
         losses = pinball(as_vector(y, "y"), self.predict(X, groups), self._levels()[0])
-        return -float(losses.mean())
+        return -float(np.average(losses, weights=as_weights(sample_weight, len(losses))))
 
     def _levels(self) -> Floats:
         """The levels of the quantile regressions behind the measure."""
@@ -196,48 +282,94 @@ class CredibleRisk(CredibilityModel):
         tau = as_level(self.tau)
         return tau + sign * tail_share(tau, self.tail) * np.array(DEPTHS[self.measure])
 
-    def _fittable(self, data: Portfolio, levels: Floats) -> dict[int, Design]:
-        """Return the design of each group that expects a row in the tail."""
+    def _shares(self, levels: Floats) -> Floats:
+        """The share of the rows that lies beyond each level. A quantile needs rows on both sides."""
         if self.measure in SHORTFALL:
-            share = tail_share(levels[0], self.tail)
-        else:
-            share = np.minimum(levels, 1 - levels).max()
-        rows_for_one_tail_point = int(np.ceil(1 / share - ROUNDING))
-        rows_for_the_fit = ROWS_PER_COEFFICIENT * data.X.shape[1]
-        designs = data.fittable(max(rows_for_one_tail_point, rows_for_the_fit))
-        rows_used = sum(len(data.rows[group]) for group in designs)
-        warn_if_thin(share * rows_used, levels[0])
-        return designs
+            return tail_share(levels, self.tail)
+        return np.minimum(levels, 1 - levels)
 
-    def _estimate(self, design: Design, y: Floats, levels: Floats) -> Floats:
+    def _has_tail(self, group: Group, levels: Floats) -> bool:
+        tail_rows = group.size * self._shares(levels).max()
+        return tail_rows > 1 - ROUNDING and len(group.y) >= ROWS_PER_COEFFICIENT * group.rank
+
+    def _estimate(self, group: Group, levels: Floats) -> Floats:
         """Return one group's coefficients for the measure and for the median, (2, p)."""
-        X = design.Z  # (n, p), with X'X = n I
-        coefs = solve(X, y, np.append(levels, 0.5), np.ones(len(y)))  # (levels + 1, p)
+        X = group.X  # (n, rank)
+        w = group.weights
+        # Where n tau is whole, two neighbouring values both minimise the loss. VaR is the lower.
+        just_below = np.append(levels, 0.5) * (1 - ROUNDING)
+        coefs = solve(X, group.y, just_below, w)  # (levels + 1, rank)
         own = coefs[:-1].mean(axis=0)
         median = coefs[-1]
         if self.measure in SHORTFALL:
-            z = shortfall_target(y, X @ own, levels[0], self.tail)
-            own = X.T @ z / len(y)  # least squares of z on X
-        return np.array([own, median]) @ design.back.T
+            z = shortfall_target(group.y, X @ own, levels[0], self.tail)
+            own = np.linalg.solve((X.T * w) @ X, X.T @ (w * z))  # least squares of z on X
+        return np.array([own, median]) @ group.back.T
 
-    def _within(
-        self, data: Portfolio, fitted: list[int], medians: Floats, levels: Floats
+    def _shared_tail(self, data: Portfolio, scales: Scales, levels: Floats) -> Floats:
+        """The distance from the median to the measure at a scale of 1, from all groups' rows."""
+        together = Group(0, scales.informative, data.X, scales.relative_residuals, scales.weights)
+        distance, _ = self._estimate(together, levels)
+        return distance
+
+    def _precision(
+        self, data: Portfolio, scales: Scales, has_tail: Floats, levels: Floats
     ) -> Floats:
-        """Return each group's V, from the residuals of all groups around their medians."""
-        sizes = np.array([len(data.rows[group]) for group in fitted])  # (K,)
-        rows = np.concatenate([data.rows[group] for group in fitted])  # (n,)
-        X = data.X[rows]  # (n, p), one group after another
-        designs = np.split(X, sizes.cumsum()[:-1])
-        centres = [design @ median for design, median in zip(designs, medians, strict=True)]
-        residuals = data.y[rows] - np.concatenate(centres)
-        if not residuals.any():
-            raise ValueError("y does not vary within any group, so there is no tail to estimate.")
-        scales = noise.row_scales(X, residuals, np.repeat(np.arange(len(fitted)), sizes))
+        """Return each group's V^-1, from the noise of all groups."""
         if self.measure in SHORTFALL:
-            variance = noise.shortfall_variance(residuals / scales, levels[0], self.tail)
+            variance = noise.shortfall_variance(scales.noise, levels[0], self.tail, scales.weights)
             covariance = noise.shortfall_covariance
         else:
-            variance = noise.quantile_variance(residuals / scales, levels, np.median(sizes))
+            variance = noise.pooled_quantile_variance(data.groups, scales, has_tail, levels)
             covariance = noise.quantile_covariance
-        by_group = zip(designs, np.split(scales, sizes.cumsum()[:-1]), strict=True)
-        return np.array([covariance(design, scale, variance) for design, scale in by_group])
+        precisions = []
+        for group in data.groups:
+            V = covariance(group.X, group.weights, scales.rows[group.rows], variance)
+            precisions.append(group.precision(V))
+        return np.array(precisions)
+
+    def _outer_excesses(self, shared_noise: Floats, levels: Floats) -> Floats:
+        """What an interval for ES needs to tell whether the tail's variance is finite."""
+        if self.measure not in SHORTFALL:
+            return np.empty(0)
+        excesses = tail_sign(self.tail) * (shared_noise - value_at_risk(shared_noise, levels[0]))
+        return np.sort(excesses)[-KEPT_EXCESSES:]
+
+    def _intervals(
+        self, matrix: Floats, positions: NDArray[np.intp], confidence: float, index: pd.Index
+    ) -> pd.DataFrame:
+        if len(self._excesses) > 0:
+            warn_if_heavy_tail(
+                self._excesses,
+                "The intervals for ES may be too short. Those for measure='tcm' need no variance.",
+            )
+        return super()._intervals(matrix, positions, confidence, index)
+
+    def _warn_of_doubts(self, X: Any, data: Portfolio, has_tail: Floats, levels: Floats) -> None:
+        tau = float(np.mean(self.tau))
+        if self.measure == "var" or np.ndim(self.tau) > 0:  # `tail` plays no part in these
+            warn_if_capped(data.y, "upper" if tau >= 0.5 else "lower")
+        else:
+            warn_if_wrong_tail(tau, self.tail)
+            warn_if_capped(data.y, self.tail)
+
+        share = self._shares(levels).mean()
+        p = data.X.shape[1]
+        if warn_if_thin_tail(data.weights, tau, share, p):
+            return
+        # Pooling averages noise away, but not the bias of a thin tail, which the groups share.
+        evidence = evidence_for_collective(data.groups, has_tail)
+        groups = list(compress(data.groups, evidence))
+        sizes = {"each coefficient": np.median([group.size for group in groups]) / p}
+        if X is not None:
+            sizes |= typical_category_sizes(self._covariates, X, data, groups)
+        thinnest = min(sizes, key=lambda name: sizes[name])
+        points = share * sizes[thinnest]
+        if points < POINTS_PER_COEFFICIENT * (1 - ROUNDING):
+            warn(
+                f"In the typical group, only {points:.2g} points lie in the tail at tau={tau:g} "
+                f"for {thinnest}. "
+                f"It takes {POINTS_PER_COEFFICIENT}, or all groups' estimates tend to be too mild, "
+                "which pooling cannot mend. "
+                "Merge groups or categories, drop covariates, or use a less extreme level."
+            )

@@ -29,14 +29,15 @@ says(
     > fit(recent).summary(crash)["credible"].mean(),
 )
 moves = (spoiled["cte", 0] - spoiled["cte", -100]).sort_values()
-says("almost as far as `Other` does", moves.drop("Other").max() > 0.8 * moves["Other"] > 1.5)
+says("move by up to a point", near(moves.drop("Other").max(), 1, 0.15))
+says("twice as volatile as others", full.scale_.max() > 2 * full.scale_.min())
 says(
     "In between, credibility beats both",
-    list(loss.idxmin(axis=1))[:4] == ["full pooling"] * 2 + ["credibility"] * 2,
+    list(loss.idxmin(axis=1))[:4] == ["full pooling"] + ["credibility"] * 3,
 )
 says(
-    "does not need the others",
-    near(loss.loc["240", "no pooling"] / loss.loc["240", "credibility"], 1, 0.01),
+    "hardly needs the others",
+    near(loss.loc["240", "no pooling"] / loss.loc["240", "credibility"], 1, 0.02),
 )
 saved = five_years["difference"] / five_years["score"]
 says(

@@ -5,5 +5,7 @@ says(
     "One carrier has too few flights",
     table["individual"].isna().sum() == 1 and np.isnan(table["individual"]["OO"]),
 )
-says("from 9% to about 5%", near(result["share below"][versions], [0.09, 0.05], 0.005))
-says("the score improves as well", result.loc["corrected", "high"] < 0)
+says("from 8% to about 5%", near(result["share below"][versions], [0.08, 0.05], 0.005))
+says("the score improves", result.loc["corrected", "difference"] < 0)
+says("on the edge of luck", 0.02 < result.loc["corrected", "pvalue"] < 0.1)
+says("ends close to the collective", near(table["credible"]["OO"], table["collective"]["OO"], 1))

@@ -1,8 +1,14 @@
-"""CredibleRisk against simulated truth, and its time beside a loop of separate regressions."""
+"""CredibleRisk against simulated truth, and its time beside a loop of separate regressions.
+
+The hard worlds are portfolios of lognormal claims. Errors are root mean squares over all rows of
+all portfolios, in money, as a multiple of the error of the groups' own estimates.
+"""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from _tools import show, timed
 from scipy import stats
 
@@ -10,7 +16,7 @@ import tailrisk as tr
 
 MEASURES = {
     "var": lambda law: law.ppf(0.95),
-    "cte": lambda law: tr.expected_shortfall(law, 0.95),
+    "es": lambda law: tr.expected_shortfall(law, 0.95),
     "tcm": lambda law: law.ppf(0.975),
     "qte": lambda law: law.ppf([0.95, 0.96, 0.97, 0.98, 0.99]).mean(),
 }
@@ -49,6 +55,97 @@ def accuracy(measure: str, noise: str) -> dict:
     return row | {"RMSE, credible / own": np.sqrt(np.mean(credible**2) / np.mean(own**2))}
 
 
+@dataclass
+class World:
+    """Groups of lognormal claims. Each `_sd` is the groups' standard deviation on the log scale."""
+
+    groups: int = 40
+    rows: tuple[int, int] = (60, 400)
+    scale_sd: float = 1.0
+    sigma: tuple[float, float] = (1.0, 1.0)  # the range of the groups' lognormal shapes
+    claim_rate: float = 1.0
+    rate_sd: float = 0.0
+    share: float = 0.05  # of the tail
+    covariate: bool = False
+    sign: int = 1  # -1 turns the claims into negative profits, with a lower tail
+
+
+WORLDS = {
+    "alike": World(scale_sd=0),
+    "unequal scales": World(),
+    "the same, lower tail": World(sign=-1),
+    "the same, a covariate": World(rows=(200, 600), covariate=True),
+    "scales 1,000 times apart": World(scale_sd=2),
+    "unequal shapes": World(sigma=(0.5, 1.4)),
+    "very skewed": World(sigma=(1.6, 1.6)),
+    "four groups": World(groups=4),
+    "mostly zero": World(rows=(400, 400), scale_sd=0, claim_rate=0.05, rate_sd=0.5, share=0.01),
+    "mostly zero, unequal": World(rows=(400, 400), claim_rate=0.05, rate_sd=0.5, share=0.01),
+    "VaR at the edge of the zeros": World(rows=(400, 400), claim_rate=0.05, rate_sd=0.5),
+    "thin groups": World(rows=(20, 40)),
+}
+
+
+def true_measure(measure: str, share: float, rate: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """The measure of a claim that occurs with probability `rate`, and is lognormal(0, sigma)."""
+    if measure == "es":
+        z = stats.norm.isf(np.minimum(share / rate, 1))
+        return rate * np.exp(sigma**2 / 2) * stats.norm.sf(z - sigma) / share
+    beyond = {"var": [1], "tcm": [0.5], "qte": [1, 0.8, 0.6, 0.4, 0.2]}[measure]
+    z = stats.norm.isf(np.minimum(np.outer(beyond, share / rate), 1))
+    return np.exp(sigma * z).mean(axis=0)
+
+
+def claims(world: World, measure: str, seed: int) -> tuple:
+    """Return X, y, each row's group, and each row's true measure."""
+    rng = np.random.default_rng(seed)
+    K = world.groups
+    g = np.repeat(np.arange(K), rng.integers(*world.rows, K, endpoint=True))
+    scale = np.exp(world.scale_sd * rng.normal(size=K))[g]
+    sigma = rng.uniform(*world.sigma, K)
+    rate = np.minimum(world.claim_rate * np.exp(world.rate_sd * rng.normal(size=K)), 1)
+    X = None
+    if world.covariate:
+        X = rng.uniform(0, 2, (len(g), 1))
+        scale = scale * (1 + X[:, 0])
+    y = scale * rng.lognormal(0, sigma[g]) * rng.binomial(1, rate[g])
+    truth = scale * true_measure(measure, world.share, rate, sigma)[g]
+    return X, world.sign * y, g, world.sign * truth
+
+
+def hard_world(name: str, measure: str, portfolios: int) -> dict:
+    world = WORLDS[name]
+    level = (1 - world.share, "upper") if world.sign > 0 else (world.share, "lower")
+    runs = []
+    for seed in range(portfolios):
+        X, y, g, truth = claims(world, measure, seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = tr.CredibleRisk(measure, *level).fit(X, y, g)
+        plain = tr.CredibleRisk(measure, *level, pooling="plain").fit(X, y, g).predict(X, g)
+        table = model.credible_intervals(X, g)
+        coefs = model.individual_coef_.to_numpy()[g]
+        own = coefs[:, 0] if X is None else coefs[:, 0] + coefs[:, 1] * X[:, 0]
+        alone = ~np.isnan(own)
+        estimates = {"credible": table["estimate"].to_numpy(), "own": own, "plain": plain}
+        run = {
+            "total / own": estimates["credible"][alone].sum() / own[alone].sum(),
+            "total / truth": estimates["credible"].sum() / truth.sum(),
+            "plain: total / truth": plain.sum() / truth.sum(),
+            "coverage of 95%": np.mean((table["low"] <= truth) & (truth <= table["high"])),
+            "warned": any("in the tail" in str(warning.message) for warning in caught),
+        }
+        for kind, estimate in estimates.items():
+            run[kind] = np.sum((estimate - truth)[alone] ** 2) / np.sum(truth**2)
+        runs.append(run)
+    means = pd.DataFrame(runs).mean()
+    errors = {
+        "error": np.sqrt(means["credible"] / means["own"]),
+        "plain: error": np.sqrt(means["plain"] / means["own"]),
+    }
+    return {"world": name, "measure": measure, **errors, **means.drop(list(estimates))}
+
+
 def speed(groups: int) -> dict:
     X, y, g, _ = portfolio(groups, 200, stats.norm())
     seconds = {m: timed(tr.CredibleRisk(m).fit, X, y, g, repeats=2)[0] for m in MEASURES}
@@ -60,4 +157,5 @@ def speed(groups: int) -> dict:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tr.TailRiskWarning)
     show("40 groups of 300 rows", [accuracy(m, noise) for m in MEASURES for noise in NOISES])
+    show("Hard worlds", [hard_world(name, m, 50) for name in WORLDS for m in MEASURES])
     show("Seconds, for groups of 200 rows", [speed(groups) for groups in (100, 1000, 10_000)])

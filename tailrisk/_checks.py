@@ -33,12 +33,17 @@ def warn(message: str) -> None:
     warnings.warn(message, TailRiskWarning, stacklevel=level)
 
 
+def points_lie(points: float) -> str:
+    """The words "1 point lies" or, say, "2.5 points lie"."""
+    count = f"{points:.3g}"
+    return "1 point lies" if count == "1" else f"{count} points lie"
+
+
 def warn_if_thin(points: float, tau: float, minimum: float = MIN_TAIL_POINTS) -> None:
     """Warn when the tail at level `tau` holds fewer than `minimum` observations."""
     if points < minimum - 1e-6:
-        count = "1 point lies" if abs(points - 1) < 1e-6 else f"{points:.3g} points lie"
         warn(
-            f"Only {count} in the tail at tau={tau:g}, so the estimate is unreliable. "
+            f"Only {points_lie(points)} in the tail at tau={tau:g}, so the estimate is unreliable. "
             "Use more data or a less extreme level."
         )
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrisk._checks import MIN_TAIL_POINTS, Floats, tail_sign, warn, warn_if_thin
+from tailrisk._checks import MIN_TAIL_POINTS, Floats, points_lie, tail_sign, warn, warn_if_thin
 
 # With m tail points for each coefficient, a fitted quantile is exceeded on new data about
 # 1 + 1 / (2 m) times as often as it should be. Three points keep that excess below a fifth.
@@ -47,7 +47,7 @@ def warn_if_thin_tail(
             warn_if_thin(points, tau)
         else:
             warn(
-                f"Only {points:.3g} points lie in the tail at tau={tau:g}, "
+                f"Only {points_lie(points)} in the tail at tau={tau:g}, "
                 f"{points / coefficients:.2g} for each of {coefficients} coefficients. "
                 f"It takes {needed}, or the estimate is unreliable and tends to be too mild. {cure}"
             )
@@ -58,7 +58,7 @@ def warn_if_thin_tail(
     if thin:
         rarest = min(thin, key=lambda name: tail_points[name])
         warn(
-            f"Only {tail_points[rarest]:.2g} points lie in the tail at tau={tau:g} for {rarest}. "
+            f"Only {points_lie(tail_points[rarest])} in the tail at tau={tau:g} for {rarest}. "
             f"It takes {POINTS_PER_COEFFICIENT} for each coefficient, "
             f"and {len(thin)} of {len(tail_points)} categories have fewer. "
             "Their estimates are unreliable and tend to be too mild. "

@@ -136,7 +136,8 @@ def test_an_extrapolated_var_has_a_third_less_error_than_the_direct_fit(noise):
         for k, model in enumerate(models):
             with warnings.catch_warnings(action="ignore"):  # the direct fit's tail is thin
                 model.fit(*portfolio(noise, seed))
-            errors[k] += np.abs([model.predict(grid), model.predict_es(grid)] / truth - 1).mean(1)
+                estimates = np.array([model.predict(grid), model.predict_es(grid)])
+            errors[k] += np.abs(estimates / truth - 1).mean(axis=1)
     var_ratio, es_ratio = errors[0] / errors[1]
     assert var_ratio < 2 / 3
     assert es_ratio < 1  # it gains about a third too, which takes the benchmark's runs to show

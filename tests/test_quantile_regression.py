@@ -143,9 +143,9 @@ def test_collinear_columns_are_named():
 
 @pytest.mark.parametrize("method", ["sandwich", "bootstrap"])
 def test_a_thin_tail_warns_and_gives_no_nan(method):
-    with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
+    with pytest.warns(tr.TailRiskWarning, match="Only 1 point lies"):
         model = QuantileRegression(0.99).fit(*sample(100, 1, 0))
-    with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
+    with pytest.warns(tr.TailRiskWarning, match="Only 1 point lies"):
         assert np.isfinite(model.summary(method, random_state=0)).all(axis=None)
 
 

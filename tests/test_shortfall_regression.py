@@ -97,7 +97,7 @@ def test_the_bootstrap_agrees_with_the_sandwich_serially_and_in_parallel():
 
 def test_a_thin_tail_warns_and_a_constant_response_fits():
     x, y = sample(100, 0)
-    with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
+    with pytest.warns(tr.TailRiskWarning, match="Only 1 point lies"):
         assert np.isfinite(ShortfallRegression(0.99).fit(x, y).predict_es(x)).all()
     assert_allclose(ShortfallRegression(0.5).fit(x, 0 * y).predict_es(x), 0)
 

@@ -27,7 +27,7 @@ def test_the_thin_tail_rule_counts_points_for_each_coefficient():
 def test_the_thin_tail_rule_counts_by_weight_in_any_unit():
     weights = np.concatenate([np.full(100, 1e6), np.ones(9900)])
     for unit in (1e-200, 1, 1e200):
-        with pytest.warns(tr.TailRiskWarning, match="Only 1 point"):
+        with pytest.warns(tr.TailRiskWarning, match="Only 1 point lies"):
             warn_if_thin_tail(unit * weights.round(-1), 0.99, 0.01)
 
 

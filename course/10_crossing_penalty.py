@@ -20,6 +20,7 @@
 
 # %%
 import time
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -266,8 +267,13 @@ race.round({"objective": 5, "seconds": 1})
 # are $\beta_0 = 2 + z$, $\beta_1 = 0.5$, $\beta_2 = -3 + z$ and $\theta = 0.25$. We draw 30 short
 # series and 30 longer ones, and measure the root mean squared error of the four coefficients at
 # each of nine levels.
+#
+# From here on we fit series that are short on purpose. The library rightly warns that their outer
+# levels have too few points, and that some of their forecasts change sign. We silence it, to follow
+# the paper; on a short series of your own, use `restricted=True`.
 
 # %%
+warnings.filterwarnings("ignore", "Only .* in the tail|The forecast at")
 deciles = np.arange(1, 10) / 10
 field = {f"λ = {penalty}": tr.CAViaR(deciles, "linear", penalty) for penalty in (0, 1)}
 studies = {

@@ -55,13 +55,15 @@ check("09-look-ahead", looks_ahead, strict=True)
 
 # %%
 returns = tr.datasets.load_sp500()
-model, y = tr.CAViaR(0.05).fit(returns[:"2007"]), returns["2008"].to_numpy()[:30]
+# Restricted, or the test's gain of 100% would turn the VaR positive.
+model = tr.CAViaR(0.05, restricted=True).fit(returns[:"2007"])
+y = returns["2008"].to_numpy()[:30]
 suspects = {
     "CAViaR.forecast": model.forecast,
     "EWMA without shift(1)": lambda y: (
         -1.645 * np.sqrt(pd.Series(y**2).ewm(alpha=0.06).mean().to_numpy())
     ),
-    "CAViaR.quantiles_": lambda y: tr.CAViaR(0.2).fit(y).quantiles_,
+    "CAViaR.quantiles_": lambda y: tr.CAViaR(0.4).fit(y).quantiles_,
 }
 verdicts = {name: looks_ahead(forecaster, y) for name, forecaster in suspects.items()}
 verdicts

@@ -4,6 +4,8 @@
 # [Back to the lesson](../10_crossing_penalty.ipynb)
 
 # %%
+import warnings
+
 import numpy as np
 
 import tailrisk as tr
@@ -48,6 +50,8 @@ check("10-smallest", smallest_penalty, strict=True)
 # ## 3. Choose λ honestly
 
 # %%
+# The windows are short on purpose: their tails are thin, and some forecasts change sign.
+warnings.filterwarnings("ignore", "Only .* in the tail|The forecast at")
 returns, deciles = tr.datasets.load_sp500()["2008"], np.arange(1, 10) / 10
 table = caviar.choose_penalty(tr.CAViaR(deciles), returns, [0, 1, 100], initial=100, step=10)
 

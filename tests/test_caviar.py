@@ -17,6 +17,9 @@ from tailrisk._progress import parallel_map
 from tailrisk.caviar.auto import _viterbi
 from tailrisk.caviar.descent import smoothed_derivatives, smoothed_value
 
+# These tests fit a year or less for speed. test_caviar_hard_data.py tests the warnings of that.
+pytestmark = pytest.mark.filterwarnings("ignore:Only .* in the tail", "ignore:The forecast at")
+
 RETURNS = tr.datasets.load_sp500()
 Y, LEVELS = RETURNS["2008"], [0.1, 0.4, 0.45, 0.55, 0.9]
 RULES = {

@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 import tailrisk as tr
 from tailrisk import CAViaR, caviar
 
+# These tests fit a year or less for speed. test_caviar_hard_data.py tests the warnings of that.
+pytestmark = pytest.mark.filterwarnings("ignore:Only .* in the tail", "ignore:The forecast at")
+
 Y = tr.datasets.load_sp500()["2008"]
 
 

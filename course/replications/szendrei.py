@@ -13,6 +13,7 @@ FULL = False
 
 # %%
 import os
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -26,6 +27,9 @@ from tailrisk.teaching import use_course_style
 
 use_course_style()
 pd.set_option("display.width", 140, "display.max_columns", 20)
+# The paper's windows of 50 to 200 days leave too few points at the outer levels, and some
+# forecasts go astray. We keep the windows, and silence the library's warnings of both.
+warnings.filterwarnings("ignore", "Only .* in the tail|The forecast at")
 
 step, replications, n_jobs = (1, 50, -1) if FULL else (22, 2, 1)
 ftse = tr.datasets.fetch_ftse()

@@ -1,7 +1,8 @@
 """CAViaR: quantiles that move through time.
 
 Read `model` for the class, `recursions` for how a quantile moves, `specs` for what moves it, and
-`objective` for what a fit minimises. `studies` and `simulation` repeat fits. The rest is machinery.
+`objective` for what a fit minimises. `diagnostics` says when to doubt one, and `studies` and
+`simulation` repeat fits. The rest is machinery.
 """
 
 from tailrisk.caviar.model import CAViaR

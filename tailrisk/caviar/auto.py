@@ -6,6 +6,8 @@
    on an objective that is blurred less and less (see `descent`).
 """
 
+from itertools import combinations
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +31,7 @@ ZOOM_POINTS = 9  # each zoom narrows the range to a quarter
 
 # Combining the levels.
 DIPS_SHARED = 3
-GRID_PLACES = (0.5, 0.7, 0.8, 0.9)  # persistences of about 0, 0.6, 0.8 and 0.95
+GRID_PLACES = (0.5, 0.7, 0.8, 0.9)  # on the full grid, persistences of 0, 0.6, 0.8 and 0.95
 CROSSING_WEIGHTS = (0.03, 0.1, 0.3, 1.0, 3.0)  # several, as the descent removes part of a crossing
 CROSSING_DAYS = 500  # at most so many days measure how two candidates cross
 
@@ -99,7 +101,31 @@ def _persistence_grid(single: Problem) -> Floats:
 
 
 def _profile(single: Problem, thetas: Floats) -> Floats:
-    return profile(thetas, single.inputs, single.y, single.levels[0], single.starts[0])
+    """The best coefficients within the bounds, for each theta."""
+    tau = single.levels[0]
+    start = single.starts[0]
+    unbounded = profile(thetas, single.inputs, single.y, tau, start)
+    if not single.spec.restricted:
+        return unbounded
+
+    # For a fixed theta the loss is convex. At its bounded optimum some coefficients are 0, and the
+    # others are the unbounded optimum without them. So trying each subset of the inputs is exact.
+    low, high = single.bounds
+    best = unbounded.clip(low, high)
+    outside = (best != unbounded).any(axis=1)
+    if not outside.any():
+        return best
+    count = single.inputs.shape[1]
+    options = [best[outside]]  # (subsets, thetas, coefficients)
+    for size in range(1, count):
+        for subset in combinations(range(count), size):
+            inputs = single.inputs.take(subset, axis=1)
+            coef = np.zeros_like(options[0])
+            coef[:, [*subset, -1]] = profile(thetas[outside], inputs, single.y, tau, start)
+            options.append(coef.clip(low, high))
+    losses = np.array([_losses(single, option) for option in options])  # (subsets, thetas)
+    best[outside] = np.array(options)[losses.argmin(axis=0), np.arange(outside.sum())]
+    return best
 
 
 def _garch_candidates(single: Problem, thetas: Floats) -> Floats:

@@ -65,7 +65,7 @@ def _step(
     value, gradient, band = smoothed_derivatives(problem, coef, penalty, blur)
     frozen = _frozen(coef, gradient, low, high)
     gradient[frozen] = 0
-    diagonal = np.where(frozen.ravel(), FROZEN_CURVATURE, band[0])
+    diagonal = band[0] + np.where(frozen.ravel(), FROZEN_CURVATURE, 0.0)
     for _ in range(MAX_TRIES):
         band[0] = diagonal * (1 + damping) + RIDGE * damping
         step = dpbsv(band, gradient.ravel(), lower=1)[1]

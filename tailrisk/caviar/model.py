@@ -8,17 +8,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, as_floats, as_levels, as_vector, warn_if_thin
+from tailrisk._checks import Floats, as_floats, as_levels, as_vector
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
 from tailrisk._migrations import Model
 from tailrisk.caviar.auto import solve_auto
+from tailrisk.caviar.diagnostics import (
+    warn_if_hit_too_often,
+    warn_if_runaway,
+    warn_if_sign_changes,
+    warn_of_training_data,
+)
+from tailrisk.caviar.gaps import check_dates_follow
 from tailrisk.caviar.objective import penalised_loss
 from tailrisk.caviar.problem import Problem
 from tailrisk.caviar.searches import first_guess, solve_cma, solve_nelder_mead
 from tailrisk.caviar.series import as_columns, as_one_day, as_series, dates_of, labelled_like
 from tailrisk.caviar.settings import build_spec, check_settings
-from tailrisk.caviar.specs import MAX_PERSISTENCE, SPECS, IndirectGarch, Linear
+from tailrisk.caviar.specs import MAX_PERSISTENCE, SPECS, IndirectGarch, Linear, tail_signs
 from tailrisk.measures import value_at_risk
 from tailrisk.scores import pinball
 
@@ -80,6 +87,11 @@ class CAViaR(Model):
         None is "zero" for "cma", and "qr" for "nelder-mead".
     max_iter : int, default=2000
         The most generations of "cma", or iterations in one run of "nelder-mead".
+    restricted : bool, default=False
+        For returns, and advised for a short series. The intercept and the slopes take the sign of
+        their tail, and the persistence is not negative. So news can only widen a quantile, and no
+        forecast changes sign. The median has no tail, and only its persistence is bound. It does
+        not apply to "linear", "adaptive" or X; "indirect_garch" always obeys it.
 
     Attributes
     ----------
@@ -122,6 +134,7 @@ class CAViaR(Model):
     sharpness: float | None = None
     start: str | None = None
     max_iter: int = 2000
+    restricted: bool = False
 
     def fit(self, y: ArrayLike, X: Any = None) -> Self:
         """Find the coefficients that minimise the objective on a series.
@@ -137,10 +150,16 @@ class CAViaR(Model):
         -------
         CAViaR
             The fitted model.
+
+        Warns
+        -----
+        TailRiskWarning
+            If a tail holds fewer than three points for each coefficient, or y piles up at a limit.
         """
         problem = self._set_up(y, X)
-        self._check_data(problem)
+        _check_fittable(problem, len(self._y))
         scaled, back = problem.scaled()
+        self._warn_of_data(problem, X)
         coef = self._solve(scaled) @ back
         self._store(problem, coef, y)
         return self
@@ -187,23 +206,20 @@ class CAViaR(Model):
         ndarray, Series or DataFrame
             The quantiles, laid out like `quantiles_`. Row t uses `y_new` up to row t - 1, and
             `X_new` at row t.
+
+        Warns
+        -----
+        TailRiskWarning
+            If the dates have a gap, or if a forecast changes sign, runs away, or is exceeded
+            grossly too often. Silence is no backtest: `tailrisk.evaluation` has those.
         """
         check_is_fitted(self)
         values = as_series(y_new, "y_new", X_new)
-        dates = dates_of(y_new)
-        if self._last_date is not None and dates is not None and dates[0] <= self._last_date:
-            raise ValueError(
-                f"y_new must follow the training series, which ends on {self._last_date}."
-            )
-        exogenous = self._exogenous(X_new, len(values), "X_new")
-
-        # The last training days are the warm-up, and the last fitted quantiles are the start.
-        warm_up = self._spec.warm_up
-        values = np.concatenate([self._y[-warm_up:], values])
-        unread_rows = np.zeros((warm_up, exogenous.shape[1]))
-        inputs = self._spec.inputs(values, np.vstack([unread_rows, exogenous]))
-        q = self._spec.paths(self._coef, inputs, self._levels, self._q[-1].copy())
-        return self._labelled(q.T[1:], y_new)
+        check_dates_follow(self._dates, dates_of(y_new))
+        q = self._continue(values, X_new)
+        self._warn_of_forecasts(q, seen=np.concatenate([self._y, values]))
+        warn_if_hit_too_often(self._levels, values, q)
+        return self._labelled(q, y_new)
 
     def forecast_next(self, X_next: Any = None) -> Any:
         """The quantiles for the day after the training series.
@@ -221,7 +237,9 @@ class CAViaR(Model):
         check_is_fitted(self)
         if X_next is not None and self._covariates is not None:
             X_next = as_one_day(X_next, len(self._covariates.names))
-        return self.forecast([0.0], X_next)[0]  # that day's own value is not used
+        q = self._continue(np.zeros(1), X_next)  # that day's own value is not used
+        self._warn_of_forecasts(q, seen=self._y)
+        return self._labelled(q, None)[0]
 
     def score(self, y_new: ArrayLike, X_new: Any = None) -> float:
         """Minus the mean pinball loss of the one-step forecasts, so that higher is better.
@@ -268,6 +286,11 @@ class CAViaR(Model):
             raise ValueError(f"y has {len(self._y)} values, too few for lags={self.lags}.")
         if X is not None and not issubclass(SPECS[self.spec], Linear):
             raise ValueError(f"spec={self.spec!r} takes no X. Use 'asymmetric_slope' or 'linear'.")
+        if X is not None and self.restricted:
+            raise ValueError(
+                "restricted=True takes no X, which could change the sign of a forecast. "
+                "Drop X, or use min_persistence=0 instead."
+            )
 
         self._covariates = None if X is None else Covariates(self, as_columns(X))
         names = [] if self._covariates is None else self._covariates.design_names
@@ -285,8 +308,18 @@ class CAViaR(Model):
 
     def _starts(self, levels: Floats) -> Floats:
         if self.initial_quantile is None:
-            return value_at_risk(self._y[:START_DAYS], levels)
-        return as_vector(np.ravel(self.initial_quantile), "initial_quantile", len(levels)).copy()
+            starts = value_at_risk(self._y[:START_DAYS], levels)
+        else:
+            starts = as_vector(np.ravel(self.initial_quantile), "initial_quantile", len(levels))
+        if not self.restricted:
+            return starts.copy()
+        wrong_sign = tail_signs(levels) * starts < 0
+        if wrong_sign.any() and self.initial_quantile is not None:
+            raise ValueError(
+                "With restricted=True, initial_quantile must have the sign of its tail: "
+                "negative for a level below 0.5, and positive for one above."
+            )
+        return np.where(wrong_sign, 0.0, starts)
 
     def _exogenous(self, X: Any, length: int, name: str) -> Floats:
         """X as numbers, of shape (days, columns). Without X there are no columns."""
@@ -299,17 +332,13 @@ class CAViaR(Model):
             raise ValueError(f"{name} has {len(matrix)} rows, but the series has {length}.")
         return matrix
 
-    def _check_data(self, problem: Problem) -> None:
-        """Refuse data that cannot be fitted, and warn of those that fit badly."""
-        terms = problem.spec.terms
-        if len(problem.y) <= 2 * len(terms):
-            raise ValueError(f"y has {len(self._y)} values, too few for {len(terms)} coefficients.")
-        for tau in problem.levels:
-            warn_if_thin(len(problem.y) * min(tau, 1 - tau), tau, minimum=2)
-            if isinstance(problem.spec, IndirectGarch):
-                _check_centred(problem.y, tau)
+    def _warn_of_data(self, problem: Problem, X: Any) -> None:
+        categories = None
+        if self._covariates is not None:
+            categories = self._covariates.category_sizes(as_columns(X), np.ones(len(self._y)))
+        warn_of_training_data(problem, categories)
         if isinstance(problem.spec, Linear):
-            Design(problem.inputs[1:, 1:], intercept=True).warn_if_collinear(terms)
+            Design(problem.inputs[1:, 1:], intercept=True).warn_if_collinear(problem.spec.terms)
 
     def _solve(self, problem: Problem) -> Floats:
         if self.noncrossing:
@@ -332,14 +361,13 @@ class CAViaR(Model):
             )
         before_start = np.repeat(q[:, :1], len(self._y) - len(problem.y), axis=1)
         q = np.hstack([before_start, q])  # (levels, days)
-        dates = dates_of(y)
         terms = problem.spec.terms
 
         self._spec = problem.spec
         self._levels = problem.levels
         self._coef = np.ascontiguousarray(coef)
         self._q = q.T.copy()  # (days, levels)
-        self._last_date = None if dates is None else dates[-1]
+        self._dates = dates_of(y)
         self.coef_ = pd.DataFrame(
             coef[:, : len(terms)], index=pd.Index(problem.levels, name="tau"), columns=terms
         )
@@ -347,6 +375,21 @@ class CAViaR(Model):
         self.objective_ = penalised_loss(
             self._y, q, problem.levels, problem.penalty, problem.margin
         )
+
+    def _continue(self, y_new: Floats, X_new: Any) -> Floats:
+        """Run the recursion on through new values. The result has shape (days, levels)."""
+        exogenous = self._exogenous(X_new, len(y_new), "X_new")
+        # The last training days are the warm-up, and the last fitted quantiles are the start.
+        warm_up = self._spec.warm_up
+        y = np.concatenate([self._y[-warm_up:], y_new])
+        unread_rows = np.zeros((warm_up, exogenous.shape[1]))
+        inputs = self._spec.inputs(y, np.vstack([unread_rows, exogenous]))
+        q = self._spec.paths(self._coef, inputs, self._levels, self._q[-1].copy())
+        return q.T[1:]
+
+    def _warn_of_forecasts(self, q: Floats, seen: Floats) -> None:
+        warn_if_sign_changes(self._spec, self._levels, self._y, self._q, q)
+        warn_if_runaway(self._spec, self._levels, seen, q)
 
     def _labelled(self, q: Floats, y: Any) -> Any:
         return labelled_like(y, q, self._levels, one_level=np.ndim(self.tau) == 0)
@@ -362,17 +405,37 @@ def _as_coefficients(coef: Any, problem: Problem) -> Floats:
         raise ValueError(f"coef must have a row for each level and the columns {terms}.")
     if isinstance(problem.spec, IndirectGarch) and (values < 0).any():
         raise ValueError("coef must not be negative for 'indirect_garch': it goes under a root.")
-    if problem.spec.lagged_quantile:
-        return values.copy()
-    return np.column_stack([values, np.zeros(len(values))])
-
-
-def _check_centred(y: Floats, tau: float) -> None:
-    """Refuse a level whose quantile clearly lies on the other side of zero than its tail."""
-    share_on_tail_side = (y < 0).mean() if tau < 0.5 else (y >= 0).mean()
-    if share_on_tail_side < min(tau, 1 - tau) / 2:
+    if not problem.spec.lagged_quantile:
+        values = np.column_stack([values, np.zeros(len(values))])
+    low, high = problem.bounds
+    wrong_sign = ((low >= 0) & (values < 0)) | ((high <= 0) & (values > 0))
+    if problem.spec.restricted and wrong_sign.any():
         raise ValueError(
-            "'indirect_garch' takes y to be centred on zero, "
-            f"but its {tau:g} quantile has the wrong sign for that. "
-            "Subtract the median, or use another spec."
+            "With restricted=True, coef must have the sign of its tail, "
+            "and a persistence that is not negative. Change coef, or drop the restriction."
         )
+    return values.copy()
+
+
+def _check_fittable(problem: Problem, days: int) -> None:
+    """Refuse a series that is too short, or on the wrong side of zero for a spec with a sign."""
+    count = len(problem.spec.terms)
+    if len(problem.y) <= 2 * count:
+        raise ValueError(f"y has {days} values, too few for {count} coefficients.")
+    if isinstance(problem.spec, IndirectGarch):
+        _check_centred(problem.y, problem.levels, "'indirect_garch'", "use another spec")
+    elif problem.spec.restricted:
+        tails = problem.levels[problem.levels != 0.5]
+        _check_centred(problem.y, tails, "restricted=True", "drop the restriction")
+
+
+def _check_centred(y: Floats, levels: Floats, setting: str, alternative: str) -> None:
+    """Refuse a level whose quantile clearly lies on the other side of zero than its tail."""
+    for tau in levels:
+        on_tail_side = y <= 0 if tau < 0.5 else y >= 0
+        if on_tail_side.mean() < min(tau, 1 - tau) / 2:
+            raise ValueError(
+                f"{setting} takes y to be centred on zero, "
+                f"but its {tau:g} quantile has the wrong sign for that. "
+                f"Subtract the median, or {alternative}."
+            )

@@ -85,7 +85,8 @@ class Problem:
         elif isinstance(spec, IndirectGarch):
             inputs, back = _standardise(self.inputs, unit**2, centred=False)
         else:
-            inputs, back = _standardise(self.inputs, unit, centred=True)
+            # Centring would move the intercept, and with it the bound that a restriction sets.
+            inputs, back = _standardise(self.inputs, unit, centred=not spec.restricted)
         problem = replace(
             self,
             spec=spec,

@@ -16,7 +16,7 @@ import numpy as np
 from tailrisk._checks import Floats
 from tailrisk._compiled import compiled
 
-SMALLEST_SQUARE = 1e-300  # keeps a root above zero, where its derivative is finite
+SMALLEST_SQUARE = 1e-100  # keeps a root above zero, where its derivative is finite
 
 
 @compiled

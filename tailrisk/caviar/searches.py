@@ -34,7 +34,7 @@ def first_guess(problem: Problem, start: str) -> Floats:
     if start == "zero":
         return np.zeros(low.shape).clip(low, high)
     if isinstance(problem.spec, Linear):
-        return problem.regression(noncrossing=start == "noncrossing")
+        return problem.regression(noncrossing=start == "noncrossing").clip(low, high)
     return np.full(low.shape, PLAIN_GUESS).clip(low, high)
 
 

@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tailrisk._checks import Floats, as_vector
+from tailrisk._covariates import as_pandas
+
+ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
 def dates_of(values: Any) -> pd.Index | None:
@@ -17,6 +20,13 @@ def dates_of(values: Any) -> pd.Index | None:
     index = getattr(values, "index", None)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
+    if not isinstance(index, pd.Index) or index.empty:
+        return None
+    # A file read without parse_dates leaves its dates as text.
+    is_iso_text = index.inferred_type == "string" and index.str.match(ISO_DATE).all()
+    if is_iso_text or index.inferred_type in ("date", "datetime"):
+        dates = pd.to_datetime(index, format="ISO8601", utc=True, errors="coerce")
+        return None if dates.hasnans else dates.tz_localize(None)
     return None
 
 
@@ -35,6 +45,7 @@ def as_series(y: Any, name: str, X: Any) -> Floats:
 
 def as_columns(X: Any) -> Any:
     """Let a single exogenous series count as a table of one column."""
+    X = as_pandas(X)
     if isinstance(X, pd.Series):
         return X.to_frame()
     if np.ndim(X) == 1:
@@ -44,6 +55,7 @@ def as_columns(X: Any) -> Any:
 
 def as_one_day(X: Any, columns: int) -> Any:
     """Let one day's exogenous values count as a table of one row, however they are given."""
+    X = as_pandas(X)
     if isinstance(X, pd.Series) and columns > 1:
         return X.to_frame().T.infer_objects()
     if np.ndim(X) < 2:

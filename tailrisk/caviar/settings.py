@@ -27,6 +27,7 @@ def check_settings(model: "CAViaR") -> None:
     check_choice(model.start, "start", (None, "zero", "qr", "noncrossing"))
     check_count(model.lags, "lags", 0)
     check_count(model.max_iter, "max_iter")
+    check_choice(model.restricted, "restricted", (False, True))
     _check_not_negative(model.penalty, "penalty")
     _check_not_negative(model.margin, "margin")
     if not -MAX_PERSISTENCE <= model.min_persistence < MAX_PERSISTENCE:
@@ -43,6 +44,14 @@ def check_settings(model: "CAViaR") -> None:
         raise ValueError(
             "noncrossing=True needs a linear spec and lagged_quantile=False. Or use a penalty."
         )
+    if model.restricted and model.spec in ("linear", "adaptive"):
+        raise ValueError(
+            f"restricted=True cannot keep the sign of spec={model.spec!r}, "
+            "whose news can narrow the quantile as well as widen it. "
+            "Use 'asymmetric_slope', 'symmetric_absolute' or 'indirect_garch'."
+        )
+    if model.restricted and model.noncrossing:
+        raise ValueError("restricted=True does not combine with noncrossing=True. Use a penalty.")
 
 
 def build_spec(model: "CAViaR", y: Floats, exogenous: list[str]) -> Spec:
@@ -54,6 +63,7 @@ def build_spec(model: "CAViaR", y: Floats, exogenous: list[str]) -> Spec:
         exogenous=tuple(exogenous),
         lagged_quantile=bool(model.lagged_quantile),
         min_persistence=model.min_persistence,
+        restricted=bool(model.restricted),
     )
 
 

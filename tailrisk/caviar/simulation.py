@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from tailrisk._checks import Floats, as_levels, check_choice, check_count
 from tailrisk._progress import parallel_map
 from tailrisk.caviar.model import CAViaR
+from tailrisk.caviar.repeats import warns_once
 from tailrisk.caviar.studies import SEED_LIMIT, seeded
 from tailrisk.evaluation import crossing_share
 
@@ -139,6 +140,7 @@ def _draw(coef: Floats, x: Floats, u: Floats) -> tuple[Floats, Floats] | None:
     return y, truth
 
 
+@warns_once
 def monte_carlo(
     models: Mapping[Any, CAViaR],
     n: int,

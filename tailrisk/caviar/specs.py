@@ -25,13 +25,15 @@ class Spec(ABC):
     """How yesterday's news and yesterday's quantile give today's quantile.
 
     A level's coefficients are one for each input, then the persistence. Without the
-    `lagged_quantile`, the persistence keeps its place and is held at 0.
+    `lagged_quantile`, the persistence keeps its place and is held at 0. A `restricted` spec
+    has tighter `bounds`.
     """
 
     lags: int = 1
     exogenous: tuple[str, ...] = ()
     lagged_quantile: bool = True
     min_persistence: float = -MAX_PERSISTENCE
+    restricted: bool = False
 
     @abstractmethod
     def news(self, past: Floats) -> dict[str, Floats]:
@@ -96,6 +98,15 @@ class Linear(Spec):
 
     def derivatives(self, coef: Floats, x: Floats, q: Floats, tau: Floats) -> Floats:
         return linear_derivatives(coef, x, q)
+
+    def bounds(self, tau: Floats) -> tuple[Floats, Floats]:
+        low, high = super().bounds(tau)
+        if self.restricted:
+            # No input is negative. So every term of q[t] has the sign of its tail, if q[t - 1] has.
+            high[tau < 0.5, :-1] = 0
+            low[tau > 0.5, :-1] = 0
+            low[:, -1] = np.maximum(low[:, -1], 0)
+        return low, high
 
 
 class SymmetricAbsolute(Linear):
@@ -169,6 +180,11 @@ SPECS: dict[str, type[Spec]] = {
     "adaptive": Adaptive,
     "linear": Linear,
 }
+
+
+def tail_signs(tau: Floats) -> Floats:
+    """-1 for a level in the lower tail, +1 for one in the upper, and 0 for the median."""
+    return np.sign(tau - 0.5)
 
 
 def default_sharpness(y: Floats) -> float:

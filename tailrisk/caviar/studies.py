@@ -1,7 +1,7 @@
 """Repeated fits: over penalties, and over time.
 
 Each fit is independent of the others and has its own seed, so `n_jobs` and the joblib backend do
-not change the numbers.
+not change the numbers. A warning that many of the fits share is given once.
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,10 @@ from sklearn.base import clone
 
 from tailrisk._checks import as_levels, as_vector, check_count
 from tailrisk._progress import parallel_map
+from tailrisk.caviar.diagnostics import warn_if_hit_too_often
 from tailrisk.caviar.model import CAViaR
-from tailrisk.caviar.series import as_series
+from tailrisk.caviar.repeats import warns_once
+from tailrisk.caviar.series import as_columns, as_series
 from tailrisk.evaluation import crossing_share, rank
 from tailrisk.scores import pinball
 
@@ -30,6 +32,7 @@ class Refits(NamedTuple):
     coef: pd.DataFrame
 
 
+@warns_once
 def penalty_path(
     model: CAViaR, y: Any, penalties: Sequence[float], X: Any = None, n_jobs: int | None = None
 ) -> dict[float, CAViaR]:
@@ -69,6 +72,7 @@ def penalty_path(
     return {fit.penalty: fit for fit in fits}
 
 
+@warns_once
 def refit_forecasts(
     model: CAViaR,
     y: Any,
@@ -126,21 +130,25 @@ def refit_forecasts(
         raise ValueError(
             f"initial={initial} leaves nothing to forecast: y has {len(values)} values."
         )
-    if X is not None and len(X) != len(values):
-        raise ValueError(f"X has {len(X)} rows, but y has {len(values)}.")
+    exogenous = None if X is None else pd.DataFrame(as_columns(X))
+    if exogenous is not None and len(exogenous) != len(values):
+        raise ValueError(f"X has {len(exogenous)} rows, but y has {len(values)}.")
 
     labelled = isinstance(y, pd.Series | pd.DataFrame)
     series = pd.Series(values, index=y.index if labelled else None)
-    exogenous = None if X is None else pd.DataFrame(X)
     refit_days = range(initial, len(values), step)
     work = partial(_refit, seeded(model), series, exogenous, step, window)
     refits = parallel_map(work, refit_days, n_jobs, "refits")
 
     forecasts = pd.concat([refit.forecasts for refit in refits])
+    # One refit's few days can hide what all of them together show.
+    q = forecasts.to_numpy().reshape(len(forecasts), -1)
+    warn_if_hit_too_often(as_levels(model.tau), values[initial:], q)
     coef = pd.concat([refit.coef for refit in refits], keys=series.index[refit_days], names=["day"])
     return Refits(forecasts if labelled else forecasts.to_numpy(), coef)
 
 
+@warns_once
 def choose_penalty(
     model: CAViaR,
     y: Any,

@@ -1,10 +1,12 @@
 """Judging forecasts."""
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 from scipy.special import xlogy
 
 import tailrisk as tr
-from tailrisk.teaching.items import Exercise, Question
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 03-kupiec ---
 
@@ -72,6 +74,7 @@ KUPIEC = Exercise(
         "above 3.84, reject at 5%."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -140,6 +143,7 @@ FILTERED = Exercise(
         "Today's volatility then gives its size."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -165,9 +169,331 @@ LOTTERY = Exercise(
         "The dynamic quantile test sees that the forecast predicts the hits, and the score sees the absurd sizes."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [KUPIEC, FILTERED, LOTTERY]
+
+# --- 03-three-years ---
+
+
+def rejection_rate(true_rate, n=750, fewest=0):
+    counts = np.arange(fewest, n + 1)
+    rejected = stats.chi2.sf(kupiec_statistic(counts, n, 0.01), 1) < 0.05
+    return stats.binom.pmf(counts[rejected], n, true_rate).sum()
+
+
+THREE_YEARS = Exercise(
+    "03-three-years",
+    right={"size": rejection_rate(0.01), "power": rejection_rate(0.02)},
+    tolerance=0.01,
+    slips={
+        "The test also rejects too few hits.": {
+            "size": rejection_rate(0.01, fewest=8),
+            "power": rejection_rate(0.02, fewest=8),
+        },
+        "Power is the chance of rejecting the cheat, not of missing it.": {
+            "size": rejection_rate(0.01),
+            "power": 1 - rejection_rate(0.02),
+        },
+        "Give probabilities, not percentages.": {
+            "size": 100 * rejection_rate(0.01),
+            "power": 100 * rejection_rate(0.02),
+        },
+    },
+    hints=[
+        "Which of the counts 0 to 750 does the test reject? That does not depend on the true rate.",
+        "Add up the binomial probabilities of those counts, once at a rate of 0.01 and once at 0.02.",
+    ],
+    explanation=(
+        "The test fixes which counts are rejected, and the true rate says how likely they are. "
+        "Even after three years, a bank with twice the promised hits escapes more than one time in three."
+    ),
+)
+
+
+# --- 03-independence ---
+
+
+def independence_statistic(hit):
+    def best_log_likelihood(days):
+        k = days.sum()
+        n = len(days)
+        return xlogy(k, k / n) + xlogy(n - k, 1 - k / n)
+
+    yesterday = hit[:-1]
+    today = hit[1:]
+    own_rates = best_log_likelihood(today[yesterday]) + best_log_likelihood(today[~yesterday])
+    return 2 * (own_rates - best_log_likelihood(today))
+
+
+def gain_not_doubled(hit):
+    return independence_statistic(hit) / 2
+
+
+def after_a_hit_only(hit):
+    after = hit[1:][hit[:-1]]
+    return kupiec_statistic(after.sum(), len(after), hit[1:].mean())
+
+
+def first_day_in_the_common_rate(hit):
+    after_a_hit = hit[1:][hit[:-1]]
+    after_none = hit[1:][~hit[:-1]]
+    groups = [after_a_hit, after_none]
+    return sum(kupiec_statistic(days.sum(), len(days), hit.mean()) for days in groups)
+
+
+def random_hits(rng):
+    return {"hit": np.append([True, False], rng.uniform(size=30) < 0.3)}
+
+
+INDEPENDENCE = Exercise(
+    "03-independence",
+    right=independence_statistic,
+    cases=[
+        {"hit": np.array([0, 0, 1, 1, 1, 0, 0, 0, 0, 0], dtype=bool)},
+        {"hit": np.array([1, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 0], dtype=bool)},
+    ],
+    random_case=random_hits,
+    slips={
+        "The factor 2 is missing.": gain_not_doubled,
+        "The days after no hit gain from a rate of their own too.": after_a_hit_only,
+        "The first day is in neither group. Leave it out of the common rate.": first_day_in_the_common_rate,
+    },
+    hints=[
+        "`hit[1:][hit[:-1]]` holds the days after a hit. `~` turns True into False.",
+        "For any set of days the best rate is k / n. Evaluate `log_likelihood` there for each group, and for both together.",
+    ],
+    explanation=(
+        "It is Kupiec's idea again: twice the log-likelihood that a freer model gains. "
+        "That model has one more rate, so with many hits the statistic is chi-squared with one degree of freedom."
+    ),
+)
+
+
+# --- 03-overlap ---
+
+FADE = 1 - np.arange(1, 20) / 20  # both the autocorrelations and the weights, at lags 1 to 19
+NEWEY_WEST_RATIO = 1 + 2 * np.sum(FADE**2)
+
+OVERLAP = Exercise(
+    "03-overlap",
+    right={"true": np.sqrt(20), "Newey-West": np.sqrt(NEWEY_WEST_RATIO)},
+    tolerance=0.01,
+    slips={
+        "Those are ratios of variances. Take their roots.": {
+            "true": 20,
+            "Newey-West": NEWEY_WEST_RATIO,
+        },
+        "Each pair of days counts in both orders: the factor 2 is missing.": {
+            "true": np.sqrt(1 + np.sum(FADE)),
+            "Newey-West": np.sqrt(1 + np.sum(FADE**2)),
+        },
+    },
+    hints=[
+        "Two days that are j apart share 20 − j shocks, so their correlation is 1 − j / 20.",
+        "In a long series the variance is the naive one times 1 + 2 × the sum of the correlations. Newey–West weights each first.",
+    ],
+    explanation=(
+        "Twenty overlapping days are worth one. "
+        "Lags that only just cover the memory still give too small an error, because the weights fade."
+    ),
+)
+
+
+# --- The project: 03-judge, 03-verdict and 03-project ---
+
+TAU = 0.025
+TRAINING_DAYS = 900
+WARM_UP = 250
+
+
+def judge(y, q, e, rival_q, rival_e, tau, lags):
+    def target_over_es(q, e):
+        return (q - np.maximum(q - y, 0) / tau) / e
+
+    n = len(y)
+    k = np.sum(y <= q)
+    likelihood_ratio = 2 * (xlogy(k, k / (n * tau)) + xlogy(n - k, (n - k) / (n * (1 - tau))))
+    residual = target_over_es(q, e) - 1
+    rival_residual = target_over_es(rival_q, rival_e) - 1
+
+    d = (residual + np.log(-e)) - (rival_residual + np.log(-rival_e))
+    u = d - d.mean()
+    variance_of_sum = u @ u
+    for j in range(1, lags + 1):
+        variance_of_sum += 2 * (1 - j / (lags + 1)) * (u[j:] @ u[:-j])
+    t = d.sum() / np.sqrt(variance_of_sum)
+    return stats.chi2.sf(likelihood_ratio, 1), residual.mean(), t
+
+
+def rival_first(y, q, e, rival_q, rival_e, tau, lags):
+    pvalue, residual, t = judge(y, q, e, rival_q, rival_e, tau, lags)
+    return pvalue, residual, -t
+
+
+def days_independent(y, q, e, rival_q, rival_e, tau, lags):
+    return judge(y, q, e, rival_q, rival_e, tau, 0)
+
+
+def statistic_for_pvalue(y, q, e, rival_q, rival_e, tau, lags):
+    pvalue, residual, t = judge(y, q, e, rival_q, rival_e, tau, lags)
+    return stats.chi2.isf(pvalue, 1), residual, t
+
+
+def one_not_subtracted(y, q, e, rival_q, rival_e, tau, lags):
+    pvalue, residual, t = judge(y, q, e, rival_q, rival_e, tau, lags)
+    return pvalue, residual + 1, t
+
+
+def residual_not_scaled(y, q, e, rival_q, rival_e, tau, lags):
+    pvalue, _, t = judge(y, q, e, rival_q, rival_e, tau, lags)
+    return pvalue, np.mean(e - tr.scores.shortfall_target(y, q, tau, "lower")), t
+
+
+def random_contest(rng):
+    q = -rng.uniform(0.5, 2, size=12)
+    rival_q = -rng.uniform(0.5, 2, size=12)
+    return {
+        "y": rng.normal(0, 2, size=12),
+        "q": q,
+        "e": 1.3 * q,
+        "rival_q": rival_q,
+        "rival_e": 1.5 * rival_q,
+        "tau": rng.uniform(0.05, 0.3),
+        "lags": int(rng.integers(1, 4)),
+    }
+
+
+JUDGE = Exercise(
+    "03-judge",
+    right=judge,
+    cases=[
+        {
+            "y": np.array([1.0, -3, -4, 0.5, -1, 2]),
+            "q": np.array([-1.0, -1, -3, -4, -2, -2]),
+            "e": np.array([-2.0, -2, -4, -5, -3, -3]),
+            "rival_q": np.full(6, -2.0),
+            "rival_e": np.full(6, -3.0),
+            "tau": 0.1,
+            "lags": 2,
+        }
+    ],
+    random_case=random_contest,
+    slips={
+        "Subtract the rival's score from yours, so that a negative t-ratio is a win.": rival_first,
+        "Pass `lags` on to the standard error.": days_independent,
+        "Return Kupiec's p-value, not the statistic.": statistic_for_pvalue,
+        "The ES residual is z / e − 1.": one_not_subtracted,
+        "Divide each day's ES residual by the size of its forecast: z / e − 1.": residual_not_scaled,
+    },
+    hints=[
+        "`kupiec`, `lower_target` and `diebold_mariano` do most of the work.",
+        "The lower tail's FZ0 is z / e − 1 + log(−e). The rival has a z of its own.",
+    ],
+    explanation="The first two numbers ask whether the forecast is calibrated. Only the third asks whether it is better.",
+)
+
+
+def ftse_days():
+    returns = tr.datasets.load_ftse()
+    return returns.iloc[:TRAINING_DAYS], returns.iloc[TRAINING_DAYS:]
+
+
+def volatility(returns, delay=1):
+    return np.sqrt((returns**2).ewm(alpha=0.06).mean()).shift(delay).to_numpy()
+
+
+def var_and_es(values):
+    return tr.value_at_risk(values, TAU), tr.expected_shortfall(values, TAU, tail="lower")
+
+
+def verdict_on_ewma(delay=1, lags=20):
+    returns, _ = ftse_days()
+    y = returns.to_numpy()
+    sigma = volatility(returns, delay)[WARM_UP:]
+    unit_q = stats.norm.ppf(TAU)
+    unit_es = -stats.norm.pdf(unit_q) / TAU
+    rival_q, rival_e = var_and_es(y[:WARM_UP])
+    figures = judge(y[WARM_UP:], unit_q * sigma, unit_es * sigma, rival_q, rival_e, TAU, lags)
+    return dict(zip(["Kupiec p", "mean ES residual", "t-ratio"], figures, strict=True))
+
+
+VERDICT = Exercise(
+    "03-verdict",
+    right=verdict_on_ewma(),
+    tolerance=0.02,
+    slips={
+        "Each forecast sees its own outcome. Shift the volatility by a day.": verdict_on_ewma(0),
+        "Use 20 lags.": verdict_on_ewma(lags=0),
+    },
+    hints=[
+        "Compute the volatility on all 900 days as in the lesson, and only then drop the first 250.",
+        "`quantile` gives the rival's VaR, and the mean of `lower_target` at that VaR its ES.",
+    ],
+    explanation="With 16 expected hits, only a gross fault would show. No rejection is not the same as no fault.",
+)
+
+
+def filtered_forecasts(train, held_out):
+    sigma = volatility(pd.concat([train, held_out]))
+    standardised = train.to_numpy() / sigma[: len(train)]
+    unit_q, unit_es = var_and_es(standardised[20:])  # the first volatilities rest on too few days
+    return unit_q * sigma[len(train) :], unit_es * sigma[len(train) :]
+
+
+def constant_forecasts(train, held_out):
+    q, e = var_and_es(train)
+    return np.full(len(held_out), q), np.full(len(held_out), e)
+
+
+def mean_fz0(held_out, forecasts):
+    q, e = forecasts.T
+    return tr.scores.fz0(held_out, q, e, TAU, "lower").mean()
+
+
+def hit_rate(held_out, forecasts):
+    return np.mean(held_out.to_numpy() <= forecasts[:, 0])
+
+
+def mean_es_residual(held_out, forecasts):
+    q, e = forecasts.T
+    return np.mean(tr.scores.shortfall_target(held_out, q, TAU, "lower") / e - 1)
+
+
+PROJECT = Project(
+    "03-project",
+    kind="series",
+    data=ftse_days,
+    reference=filtered_forecasts,
+    baseline=constant_forecasts,
+    targets=[
+        Loss(
+            "held-out FZ0",
+            mean_fz0,
+            within=0.04,
+            relative=False,
+            advice="Does your forecast follow the volatility, without jumping at every return?",
+        ),
+        Statistic("hit rate", hit_rate, goal=TAU, within=0.012),
+        Statistic(
+            "mean ES residual",
+            mean_es_residual,
+            goal=0,
+            within=0.14,
+            advice="Above 0, ES is too mild. Take the shape of the tail from the data, not from the normal law.",
+        ),
+    ],
+    hints=[
+        "Divide each past return by its own day's volatility forecast. The VaR and ES of the results can replace the normal law's.",
+        "Compute the volatility on `pd.concat([ftse, new])`, shift it by a day, and keep the last `len(new)` values.",
+    ],
+    explanation=(
+        "Your forecast moves with the market, and its tail is not too thin. "
+        "One way there is filtered historical simulation: the volatility gives the size of the tail, and the standardised past its shape."
+    ),
+)
+
+EXERCISES = [KUPIEC, FILTERED, LOTTERY, THREE_YEARS, INDEPENDENCE, OVERLAP, JUDGE, VERDICT, PROJECT]
 
 QUIZ = [
     Question(
@@ -199,5 +525,23 @@ QUIZ = [
         },
         right="Consistent scores can disagree about them",
         first_edition=1,
+    ),
+    Question(
+        "You run a backtest on 1,000 simulated right models, and 180 get a p-value below 0.05. What have you learned?",
+        {
+            "The test has a power of 18%": "Power is measured on wrong models. These were right.",
+            "Its p-values are too small": "The size is 18% instead of 5%. Take the p-value from the simulated statistics instead.",
+            "Nothing: that can be luck": "An exact test would reject 50, give or take 14.",
+        },
+        right="Its p-values are too small",
+    ),
+    Question(
+        "A model beats its rival with t = 3.0 on 4,000 rows. Then you find that each of 1,000 policies was entered four times. What is t with clusters?",
+        {
+            "3.0": "The mean stays, but the copies made its standard error look smaller.",
+            "1.5": "A quarter of the rows means twice the standard error. The win is not significant.",
+            "0.75": "The variance grows fourfold, so the standard error only doubles.",
+        },
+        right="1.5",
     ),
 ]

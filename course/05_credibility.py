@@ -1,9 +1,9 @@
 # %% [markdown]
 # # 5 · Credibility: how far should a group trust its own experience?
 #
-# A haulage firm has insured its lorries with you for four years. Its claims averaged 150 a lorry,
-# while your whole book averaged 100. What do you charge next year? At 100 you ignore what you have
-# seen. At 150 you may be punishing four years of bad luck, and a competitor will take a good
+# A haulage firm has insured its lorries with you for three years, and has had 7 claims a year.
+# Fleets of its size average 4. For how many do you charge next year? At 4 you ignore what you have
+# seen. At 7 you may be punishing three years of bad luck, and a competitor will take a good
 # customer off your hands.
 #
 # The answer lies in between, and **credibility theory** says exactly where. This lesson develops it
@@ -11,12 +11,13 @@
 #
 # **You will be able to**
 #
-# - derive the credibility factor, and estimate it from a portfolio;
-# - apply it to groups of unequal size, and to trend lines;
-# - recognise when the data cannot tell the groups apart.
+# - derive the credibility factor, first by Bayes' rule and then without any distribution;
+# - derive and code Bühlmann and Straub's estimators, for groups of unequal size;
+# - give credibility to a whole regression line;
+# - recognise when there are too few groups to trust the fit.
 #
-# **Time:** about 60 minutes. **Builds on:** basic probability; [lesson
-# 3](03_judging_forecasts.ipynb) for comparing forecasts.
+# **Time:** two sittings of about 75 minutes, and 45 minutes for the project. **Builds on:** basic
+# probability, and least squares in matrix form.
 
 # %%
 import warnings
@@ -24,104 +25,224 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import tailrisk as tr
-from tailrisk.teaching import check, explore, quiz, slider, use_course_style
+from tailrisk.teaching import check, explore, project_data, quiz, slider, use_course_style
 
 use_course_style()
 rng = np.random.default_rng(5)
 
 # %% [markdown]
-# ## The worst are not as bad as they look
+# ## First sitting: what Bayes would charge
 #
-# We simulate 200 fleets. Each has a true mean claim $\mu_j$, which the insurer never sees. These
-# scatter around the **collective** mean $\mu = 100$ with a standard deviation of 15. On top of
-# that, each year brings luck with a standard deviation of 40.
+# Each fleet has a true **rate**, its expected number of claims a year, which you never see. Given
+# the rate, a year's count is Poisson. Start with a world of only two kinds of fleet. Three in four
+# are careful, with a rate of 3. The others are careless, with a rate of 7. The book averages 4.
+#
+# A new fleet has 7 claims in its first year. Bayes' rule says: multiply what you believed before,
+# the **prior**, by the chance of what you saw, the **likelihood**. Rescale the products to add up
+# to 1, and you have the **posterior**.
+#
+# | Rate | Prior | Chance of 7 claims | Product | Posterior |
+# |--:|--:|--:|--:|--:|
+# | 3 | 0.75 | 0.0216 | 0.0162 | 0.30 |
+# | 7 | 0.25 | 0.1490 | 0.0373 | 0.70 |
+#
+# You now expect $0.30 \times 3 + 0.70 \times 7 = 5.8$ claims a year. This posterior mean is the
+# **Bayes premium**. A mean minimises the expected squared error, so by that score no other use of
+# the fleet's record can beat it.
+#
+# ### Poisson and gamma
+#
+# Real fleets come in every shade. So let the true rate $\mu_j$ of fleet $j$ have a **gamma** prior,
+# with a density proportional to $\mu_j^{\alpha - 1} e^{-k\mu_j}$. Its mean is $\alpha/k$ and its
+# variance $\alpha/k^2$. We call that mean $\mu$, the **collective**, and that variance $a$, the
+# variance **between** fleets. For $\mu = 4$ and $a = 2$ we need $k = \mu/a = 2$ and $\alpha = 8$.
+#
+# The number of claims $N$ in $n$ years is Poisson with mean $n\mu_j$. Leave out every factor that
+# does not involve $\mu_j$, since the rescaling takes care of those:
+#
+# $$\underbrace{\mu_j^{\alpha-1} e^{-k\mu_j}}_{\text{prior}} \times \underbrace{\mu_j^{N} e^{-n\mu_j}}_{\text{likelihood}} = \mu_j^{\alpha + N - 1}\,e^{-(k+n)\mu_j} .$$
+#
+# That is a gamma density again, with $\alpha + N$ for $\alpha$ and $k + n$ for $k$. The prior acts
+# like $k$ earlier years with $\alpha$ claims in them. Our haulier had 21 claims in three years, and
+# pays for $(8 + 21)/(2 + 3) = 5.8$. Split the fraction, and write $\bar y_j = N/n$ for the fleet's
+# own average:
+#
+# $$\frac{\alpha + N}{k + n} = \frac{n}{n+k}\,\frac{N}{n} + \frac{k}{n+k}\,\frac{\alpha}{k} = Z\,\bar y_j + (1 - Z)\,\mu, \qquad Z = \frac{n}{n + k} .$$
+#
+# The premium is a mix of the fleet's own experience and the collective. The weight $Z$ is the
+# **credibility factor**. Here it is $3/5$.
+#
+# > **Predict.** The fleet goes on having 7 claims a year. After how many years is its premium
+# > halfway from 4 to 7? If fleets were more alike, would that take more years or fewer?
+
 
 # %%
-mu, a, s2 = 100, 15**2, 40**2  # a and s2 are variances
-true_means = rng.normal(mu, np.sqrt(a), 200)
-history = rng.gamma(true_means**2 / s2, s2 / true_means, (100, 200)).T  # a row for each fleet
+def posterior(claims, years, collective, between):
+    k = collective / between
+    alpha = collective * k
+    return stats.gamma(alpha + claims, scale=1 / (k + years))  # scipy's scale is 1 / k
 
-first, later = history[:, :4].mean(axis=1), history[:, 4:8].mean(axis=1)
-worst = first >= np.sort(first)[-20]
-print(
-    f"The 20 worst fleets averaged {first[worst].mean():.0f}, and in the next four years {later[worst].mean():.0f}."
+
+print(f"Bayes premium: {posterior(21, 3, collective=4, between=2).mean():.1f} claims a year")
+
+
+# %% tags=["drawing"]
+# Draw the prior and the posterior, with sliders for n and a.
+def draw_posterior(fig, years, between):
+    rates = np.linspace(0.01, 12, 300)
+    belief = posterior(7 * years, years, 4, between)
+    left, right = fig.subplots(1, 2)
+    left.plot(rates, posterior(0, 0, 4, between).pdf(rates), "k:", label="prior")
+    left.plot(rates, belief.pdf(rates), color="C0", label="posterior")
+    left.axvline(7, color="C3", ls="--", label="own average")
+    left.set(xlabel="true rate (claims a year)", ylabel="density", ylim=(0, 0.9))
+    left.set(yticks=[0, 0.4, 0.8], xticks=[0, 4, 7, 12])
+    left.set_title(f"Belief moves from 4 to {belief.mean():.1f}")
+    left.legend(loc="upper right")
+    n = np.linspace(0, 20, 100)
+    for option, style in [(0.5, ":"), (2, "-"), (8, "--")]:
+        right.plot(n, n / (n + 4 / option), style, color="0.4", label=f"a = {option}")
+    z = years / (years + 4 / between)
+    right.plot(years, z, "o", color="C0", ms=8)
+    right.set(xlabel="years observed", ylabel="credibility Z", ylim=(0, 1))
+    right.set(yticks=[0, 0.5, 1], xticks=[0, 2, 8, 20])
+    right.set_title("Where fleets are alike, Z rises slowly")
+    right.legend(loc="lower right")
+    fig.set_label(
+        f"The prior around 4, and the posterior after {years} years, with mean {belief.mean():.1f}. "
+        f"Beside them, Z rises with the years, faster for a larger a. Here it is {z:.2f}."
+    )
+
+
+explore(
+    draw_posterior,
+    years=slider("years n", [0, 1, 2, 3, 5, 8, 12, 20], start=3),
+    between=slider("variance between a", [0.5, 2, 8], start=2),
 )
 
-# %%
-span = np.array([40, 180])
-persistence, offset = np.polyfit(first, later, 1)
+# %% [markdown]
+# The premium is halfway after $k$ years: two years at $a = 2$, and eight at $a = 0.5$. Where fleets
+# are alike, a bad record is more probably bad luck, and it takes longer to convince you. So
+# credibility depends on the *other* fleets as much as on this one.
+#
+# ### Exercise 1: a fleet that grows
+#
+# In another book, the rates *per lorry and year* have a gamma prior with mean 0.08 and standard
+# deviation 0.03. A fleet ran 40, 55 and 70 lorries in three years, and had 21 claims in all. What
+# takes the place of $n$? Find the number of claims to expect from its 80 lorries next year, and the
+# probability that its true rate is above 0.12.
 
+# %%
+outlook = {"expected claims": ..., "probability": ...}
+
+check("05-growing-fleet", outlook)
+
+# %% [markdown]
+# ## The same answer without a distribution
+#
+# Bayes needs the whole prior and the whole likelihood. For amounts of money we know neither. Let us
+# see how much survives without them.
+#
+# We simulate 200 fleets, and record each year's cost per lorry. The true means $\mu_j$ scatter
+# around $\mu = 100$ with a standard deviation of 15. On top of that, each year brings luck with a
+# standard deviation of 40. We write $s^2$ for that variance of a single year.
+
+# %%
+mu = 100
+a = 15**2
+s2 = 40**2
+true_means = rng.normal(mu, np.sqrt(a), 200)
+history = rng.gamma(true_means**2 / s2, s2 / true_means, (100, 200)).T  # (fleets, years)
+
+first = history[:, :4].mean(axis=1)
+later = history[:, 4:8].mean(axis=1)
+worst = first >= np.sort(first)[-20]
+slope, offset = np.polyfit(first, later, 1)
+print(
+    f"The 20 worst fleets averaged {first[worst].mean():.0f}, and then {later[worst].mean():.0f}."
+)
+
+# %% tags=["drawing"]
+# Draw each fleet's next four years against its first four.
+span = np.array([40, 180])
 fig, ax = plt.subplots()
 ax.scatter(first, later, s=14, c=np.where(worst, "C1", "0.65"))
 ax.plot(span, span, "k--", lw=1.2, label="if experience were the truth")
 ax.axhline(mu, color="k", ls=":", lw=1.2, label="if it were all luck")
-ax.plot(
-    span, offset + persistence * span, color="C0", label=f"fitted line, slope {persistence:.2f}"
-)
-ax.set(xlabel="mean claim in years 1 to 4", ylabel="mean claim in years 5 to 8")
+ax.plot(span, offset + slope * span, color="C0", label=f"fitted line, slope {slope:.2f}")
+ax.set(xlabel="cost per lorry in years 1 to 4", ylabel="cost per lorry in years 5 to 8")
 ax.set_title("Only part of a fleet's deviation comes back")
 ax.legend(loc="upper left")
+fig.set_label(
+    "Later against earlier cost for 200 fleets, the worst twenty marked. "
+    "The fitted line is much flatter than the diagonal, but not level."
+)
 plt.show()
 
 # %% [markdown]
 # The worst fleets improved a great deal, although nothing about them changed. A fleet gets into the
-# worst twenty by being risky *and* unlucky, and only the risk comes back. The slope of the blue
-# line is the share of a deviation that we should believe. Let us work out what it must be.
-
-# %% [markdown]
-# ## The credibility factor
+# worst twenty by being risky *and* unlucky, and only the risk comes back.
 #
-# Fleet $j$ has the average $\bar y_j$ over $n$ years. Two variances matter:
+# Bühlmann's idea was to keep the *form* of the Bayes premium, $Z\,\bar y_j + (1-Z)\,\mu$, and ask
+# for the best $Z$. Assume only that, given a fleet's true mean, its years are uncorrelated and have
+# that mean. Then $\bar y_j$ scatters around $\mu_j$ with the variance $v = s^2/n$, the variance
+# **within** a fleet. The premium's error is
 #
-# - $a$, the variance of the true means **between** fleets;
-# - $v = s^2/n$, the variance of $\bar y_j$ around its own true mean, **within** a fleet. Here $s^2$
-#   is the variance of a single year. (Many textbooks write $v$ for our $s^2$, and $k$ for $s^2/a$.)
+# $$Z\,\bar y_j + (1-Z)\,\mu - \mu_j = Z\,(\bar y_j - \mu_j) - (1-Z)\,(\mu_j - \mu) .$$
 #
-# We give the fleet's own experience a weight $Z$, and the collective the rest:
+# The first bracket is luck, and the second is how special the fleet is. Luck averages zero for
+# every kind of fleet, so the two are uncorrelated. Over all fleets, the mean squared error is
 #
-# $$\hat\mu_j = Z\,\bar y_j + (1 - Z)\,\mu .$$
-#
-# The error $\hat\mu_j - \mu_j$ is $Z\,(\bar y_j - \mu_j) - (1-Z)\,(\mu_j - \mu)$. The first bracket
-# is luck and the second is how special the fleet is. They are uncorrelated, so over all fleets
-#
-# $$E\big[(\hat\mu_j - \mu_j)^2\big] = Z^2\,v + (1-Z)^2\,a .$$
+# $$Z^2\,v + (1-Z)^2\,a .$$
 #
 # Trust the fleet and you buy its noise; trust the collective and you miss its character. Setting
 # the derivative $2Zv - 2(1-Z)a$ to zero gives **Bühlmann's credibility factor**
 #
 # $$Z = \frac{a}{a + v} = \frac{n}{n + s^2/a} .$$
 #
-# It is the share of the variance of $\bar y_j$ that is signal. The second form says that the
-# collective is worth $s^2/a$ years of a fleet's own experience, here about seven. Nothing in the
-# derivation assumed a normal distribution, and our claims are in fact gamma distributed.
+# It is the share of the variance of $\bar y_j$ that is signal. It is also the slope of a regression
+# of the truth on $\bar y_j$: their covariance $a$, over the variance $a + v$. The collective is
+# worth $k = s^2/a$ years of a fleet's own experience, here about seven.
+#
+# If fleets differ in their noise, $s^2$ is its average over the fleets. A Poisson count's variance
+# equals its mean, so for counts $s^2 = \mu$ and $k = \mu/a$: **exactly the Bayes answer above.**
+# (Textbooks call $s^2$ the expected process variance, and $a$ the variance of the hypothetical
+# means. Many write $v$ for our $s^2$.)
 #
 # > **Predict.** With four years of data, is the fleet's own average or the collective the better
 # > guess? How many years does it take before they draw level?
 
 
-# %%
+# %% tags=["drawing"]
+# Draw the shrinkage and its error, with a slider for the years.
 def draw_shrinkage(fig, years):
-    own, v = history[:, :years].mean(axis=1), s2 / years
-    best, weights = a / (a + v), np.linspace(0, 1, 21)
+    own = history[:, :years].mean(axis=1)
+    v = s2 / years
+    best = a / (a + v)
     credible = best * own + (1 - best) * mu
     left, right = fig.subplots(1, 2)
-    left.plot([0, 1], [own[:30], credible[:30]], "o-", color="C0", lw=0.7, ms=3, alpha=0.6)
+    gaps = np.full(30, np.nan)
+    path = np.column_stack([own[:30], credible[:30], gaps]).ravel()
+    left.plot(np.tile([0, 1, np.nan], 30), path, "o-", color="C0", lw=0.7, ms=3, alpha=0.6)
     left.plot(np.full(30, 1.25), true_means[:30], "k_", ms=12)
     left.set_xticks([0, 1, 1.25], ["own average", "credible", "truth"])
-    left.set(
-        ylabel="mean claim", ylim=(15, 220), title=f"Thirty fleets, shrunk with Z = {best:.2f}"
-    )
-    errors = [np.mean((z * own + (1 - z) * mu - true_means) ** 2) for z in weights]
-    right.plot(
-        weights, np.sqrt(weights**2 * v + (1 - weights) ** 2 * a), "k", lw=1.2, label="formula"
-    )
-    right.plot(weights, np.sqrt(errors), "o", color="C0", ms=4, label="our 200 fleets")
+    left.set(ylabel="cost per lorry", ylim=(15, 250), yticks=[50, 100, 150, 200])
+    left.set_title(f"Thirty fleets, shrunk with Z = {best:.2f}")
+    z = np.linspace(0, 1, 21)
+    errors = [np.mean((weight * own + (1 - weight) * mu - true_means) ** 2) for weight in z]
+    right.plot(z, np.sqrt(z**2 * v + (1 - z) ** 2 * a), "k", lw=1.2, label="formula")
+    right.plot(z, np.sqrt(errors), "o", color="C0", ms=4, label="our 200 fleets")
     right.axvline(best, color="C2", ls="--", label="a / (a + v)")
     right.set(xlabel="weight Z on own experience", ylabel="root mean squared error", ylim=(0, 45))
-    right.set_title("The mix beats both of its parts")
+    right.set(xticks=[0, 0.5, 1], yticks=[0, 15, 30, 45], title="The mix beats both of its parts")
     right.legend(loc="upper left")
+    fig.set_label(
+        f"Thirty averages of {years} years are pulled towards 100. "
+        f"Beside them, the error for each weight Z, which is least near {best:.2f}."
+    )
 
 
 explore(
@@ -130,205 +251,220 @@ explore(
 
 # %% [markdown]
 # With four years, ignoring the fleet's record altogether (an error of 15) is better than believing
-# it (20). They draw level at seven years. The mix, with $Z = 0.36$, has an error of 12, and that
-# $Z$ is the slope we saw in the first picture, up to sampling noise. So our haulage firm pays
-# $0.36 \times 150 + 0.64 \times 100 = 118$.
+# it (20). They draw level at seven years, where $v = a$. The mix, with $Z = 0.36$, has an error
+# of 12, and that $Z$ is the slope we saw in the scatter plot, up to sampling noise.
 #
-# Notice that the credible estimates are *less* spread out than the truth. That is as it should be:
-# a best guess does not include the part that cannot be known. Notice also that the valley is flat,
-# so a rough $Z$ is nearly as good as the exact one.
+# The credible estimates are *less* spread out than the truth. That is as it should be: a best guess
+# does not include the part that cannot be known. Notice also that the valley is flat, so a rough
+# $Z$ is nearly as good as the exact one.
+#
+# **Why** is Bühlmann's premium not the Bayes premium in our first world, where every rate was 3
+# or 7? Think of a fleet with 15 claims in its one year. Write a sentence first.
+#
+# <details><summary>A model answer</summary>
+#
+# There $a = 3$ and $s^2 = 4$, so $Z = 3/7$, and Bühlmann charges for 8.7 claims. But no fleet has a
+# rate above 7, and Bayes knows that: its premium bends, and levels off at 7. Bühlmann's is the best
+# *straight line* in the record. It gives up the bend, and in return needs only a mean and two
+# variances.
+#
+# </details>
 
 # %% [markdown]
-# ## Estimating the two variances
+# ## Estimating the variances: Bühlmann and Straub
 #
-# A real insurer knows neither $s^2$ nor $a$, but the portfolio reveals both. The first is the
-# average variance within the fleets. For the second, the variance of the fleets' averages is
-# $a + v$, so we subtract what noise alone would give.
+# A real insurer is not told $\mu$, $s^2$ or $a$, and its fleets differ in size. In the
+# **Bühlmann–Straub** model there are $K$ independent groups. Group $j$ has the average $y_{jt}$ in
+# period $t$, over an **exposure** or weight $w_{jt}$, such as its number of lorries. An average
+# over more lorries is steadier: its variance is $s^2/w_{jt}$.
+#
+# Write $w_j$ for the group's total weight, and $\bar y_j$ for its weighted mean. That mean has the
+# variance $v_j = s^2/w_j$, so each group gets its own $Z_j = a/(a + v_j)$. Here is a portfolio that
+# is small enough to follow by hand.
+#
+# | Fleet | Lorries in each year | Year 1 | Year 2 | $w_j$ | $\bar y_j$ |
+# |:--|--:|--:|--:|--:|--:|
+# | A | 1 | 170 | 130 | 2 | 150 |
+# | B | 1 | 80 | 100 | 2 | 90 |
+# | C | 3 | 80 | 60 | 6 | 70 |
+#
+# **The noise, $s^2$.** Compare each group with itself. Each term $w_{jt}(y_{jt} - \mu_j)^2$ has the
+# mean $s^2$. We must use $\bar y_j$ in place of $\mu_j$, which costs one term in each group, as in
+# any sample variance. With $n_j$ periods in group $j$,
+#
+# $$\hat s^2 = \frac{\sum_j \sum_t w_{jt}\,(y_{jt} - \bar y_j)^2}{\sum_j (n_j - 1)} .$$
+#
+# For the three fleets that is $(800 + 200 + 600)/3 = 533$. So the $v_j$ are 267, 267 and 89.
+#
+# **The signal, $a$.** Compare the groups with each other. Give each a share $p_j$, proportional to
+# $1/v_j$ and so to its weight: here 0.2, 0.2 and 0.6. The overall mean is
+# $\bar y = \sum_j p_j \bar y_j = 90$, and the **scatter** around it is
+#
+# $$\sum_j p_j\,(\bar y_j - \bar y)^2 = 0.2 \times 60^2 + 0.2 \times 0^2 + 0.6 \times 20^2 = 960 .$$
+#
+# That is not yet $a$, because luck alone would scatter the means. Find its expectation in three
+# steps.
+#
+# 1. Expanding the squares shows that the scatter is
+#    $\sum_j p_j (\bar y_j - \mu)^2 - (\bar y - \mu)^2$.
+# 2. Each $\bar y_j$ varies around $\mu$ by signal plus noise. So the first part has the mean
+#    $\sum_j p_j\,(a + v_j)$.
+# 3. The groups are independent. So the second part, the variance of $\bar y$, has the mean
+#    $\sum_j p_j^2\,(a + v_j)$.
+#
+# The expected scatter is therefore $\sum_j p_j (1 - p_j)(a + v_j)$. Set it equal to the observed
+# one, and solve:
+#
+# $$\hat a = \frac{\sum_j p_j\,(\bar y_j - \bar y)^2 - \sum_j p_j (1-p_j)\,v_j}{\sum_j p_j (1-p_j)} .$$
+#
+# For the three fleets, $\hat a = (960 - 107)/0.56 = 1524$. Both estimators are unbiased. With equal
+# weights, $\hat a$ is simply the sample variance of the means, less $v$.
+#
+# <details><summary>The same formula as the textbooks print it, and the lost term in s²</summary>
+#
+# With the total weight $w$, we have $p_j = w_j/w$ and $p_j v_j = s^2/w$. Also
+# $\sum_j (1 - p_j) = K - 1$. Multiply above and below by $w$:
+#
+# $$\hat a = \frac{\sum_j w_j\,(\bar y_j - \bar y)^2 - (K-1)\,\hat s^2}{w - \sum_j w_j^2/w} .$$
+#
+# For $\hat s^2$, use step 1 within a group:
+# $\sum_t w_{jt}(y_{jt} - \bar y_j)^2 = \sum_t w_{jt}(y_{jt} - \mu_j)^2 - w_j(\bar y_j - \mu_j)^2$.
+# The right side has the mean $n_j s^2 - w_j v_j = (n_j - 1)\,s^2$.
+#
+# </details>
+#
+# **The collective, $\mu$.** Each $\bar y_j$ estimates it, with the variance $a + v_j$. Independent
+# estimates are best averaged with weights inverse to their variances, their **precisions**. So we
+# weight by $1/(a + v_j)$, which is proportional to $Z_j$.
+#
+# In code, the tables `y` and `w` have a row for each group and a column for each period. A period
+# that is missing gets the weight 0, and any finite `y`.
 
 
 # %%
-def buhlmann(table):
-    """Return the estimates of a and v, from a table with a row for each group."""
-    v_hat = table.var(axis=1, ddof=1).mean() / table.shape[1]
-    return table.mean(axis=1).var(ddof=1) - v_hat, v_hat
+def own_means(y, w):
+    """Return each group's mean, the variance v of that mean, and s²."""
+    weight = w.sum(axis=1)  # (K,)
+    own = (w * y).sum(axis=1) / weight
+    deviations = y - own.reshape(-1, 1)  # (K, periods)
+    s2 = np.sum(w * deviations**2) / (np.count_nonzero(w) - len(own))
+    return own, s2 / weight, s2
 
 
-a_hat, v_hat = buhlmann(history[:, :4])
-print(
-    f"a: {a_hat:.0f} (truth {a}), v: {v_hat:.0f} (truth {s2 / 4:.0f}), Z: {a_hat / (a_hat + v_hat):.2f}"
-)
+def between_variance(own, v):
+    p = (1 / v) / np.sum(1 / v)
+    scatter = p @ (own - p @ own) ** 2
+    noise = np.sum(p * (1 - p) * v)
+    return (scatter - noise) / np.sum(p * (1 - p))
+
+
+# %%
+def shrink(own, v, a):
+    """Return the credible estimates, the collective and the factors Z."""
+    z = a / (a + v)
+    collective = np.average(own, weights=1 / (a + v))
+    return collective + z * (own - collective), collective, z
+
+
+small_y = np.array([[170, 130], [80, 100], [80, 60]])
+small_w = np.array([[1, 1], [1, 1], [3, 3]])
+own, v, s2_small = own_means(small_y, small_w)
+a_small = between_variance(own, v)
+premiums, collective, z = shrink(own, v, a_small)
+print(f"s² {s2_small:.0f}, a {a_small:.0f}, collective {collective:.1f}")
+print(f"Z {z.round(2)}, premiums {premiums.round(1)}")
 
 # %% [markdown]
-# With 200 fleets that works. But $\hat a$ is a difference between two noisy numbers. Let us see
-# what happens in smaller portfolios.
+# The figures that we found by hand come back. Notice that `between_variance` and `shrink` need only
+# an estimate for each group and its variance. They never ask whether it is a mean. Lesson 6 rests
+# on that.
+#
+# ### Break it
+#
+# $\hat a$ is a difference between two noisy numbers. Let us try it where we know that $Z$ is 0.36,
+# on 2,000 portfolios of each of three sizes.
 
 
 # %%
 def estimated_z(fleets):
     means = rng.normal(mu, np.sqrt(a), (fleets, 1))
-    between, within = buhlmann(rng.gamma(means**2 / s2, s2 / means, (fleets, 4)))
-    return between / (between + within)
+    y = rng.gamma(means**2 / s2, s2 / means, (fleets, 4))
+    own, v, _ = own_means(y, np.ones_like(y))
+    a_hat = between_variance(own, v)
+    return a_hat / (a_hat + v[0])
 
 
-estimates = {
-    fleets: np.array([estimated_z(fleets) for _ in range(2000)]) for fleets in (5, 20, 200)
-}
+estimates = {}
+for fleets in [5, 20, 200]:
+    estimates[fleets] = np.array([estimated_z(fleets) for _ in range(2000)])
 
-fig, axes = plt.subplots(1, 3, figsize=(8.6, 2.9), sharey=True)
-for ax, (fleets, z) in zip(axes, estimates.items()):
-    ax.hist(z.clip(min=0), np.linspace(0, 1, 26), color="C0")
+# %% tags=["drawing"]
+# Draw the estimates of Z.
+fig, axes = plt.subplots(1, 3, figsize=(8.6, 3.1), sharey=True)
+for ax, (fleets, values) in zip(axes, estimates.items()):
+    ax.hist(values.clip(min=-1), np.linspace(-1, 1, 41), color="C0")
     ax.axvline(a / (a + s2 / 4), color="k", ls="--")
-    ax.set(
-        xlabel="estimated Z (dashed: truth)",
-        title=f"{fleets} fleets: {np.mean(z < 0):.0%} fall below 0",
-    )
+    ax.set(xlabel="estimated Z", title=f"{fleets} fleets: {np.mean(values < 0):.0%} fall below 0")
 axes[0].set_ylabel("portfolios")
+fig.suptitle("Few groups cannot find the true Z (dashed). Values below −1 are drawn at −1")
+fig.set_label(
+    "Three histograms of the estimated Z. With 5 fleets it is spread widely and often negative. "
+    "With 200 it gathers around the true 0.36."
+)
 plt.show()
 
 # %% [markdown]
-# With five fleets the estimate of $Z$ is all over the place, and in about a third of the portfolios
-# the estimated variance $\hat a$ is *negative*. The fleets then differ less than luck alone would
-# make them. The only sensible reading is "no evidence of any difference": set $\hat a$ to zero and
-# charge everybody the collective. The library does so, and tells you.
+# With 200 fleets it works. With five, the estimated variance is *negative* in about a third of the
+# portfolios: the fleets happen to differ less than luck alone would make them. A negative $Z$ would
+# give the worst fleet the largest discount. The sensible reading is "no evidence of any
+# difference". So use `max(a_hat, 0)`, which charges everybody the collective. The library does so,
+# and tells you.
 
 # %%
 with warnings.catch_warnings(record=True) as messages:
     alike = tr.Buhlmann().fit([0, 10, 1, 11], groups=["A", "A", "B", "B"])
 
 print(messages[0].message)
-alike.summary()
+print("premiums:", alike.predict(["A", "B"]))
 
 # %% [markdown]
-# ## Groups of unequal size
+# ### Five real states
 #
-# Now for real data. Hachemeister collected the average bodily injury claim in five US states over
-# twelve quarters. The states differ hugely in size, and an average of 8,000 claims is far steadier
-# than an average of 300.
-#
-# The **Bühlmann–Straub** model gives each observation a weight, here its number of claims, and
-# takes its variance to be $s^2$ over that weight. If $w_j$ is a group's total weight, then
-# $v_j = s^2/w_j$, and each group gets its own factor:
-#
-# $$Z_j = \frac{a}{a + v_j} = \frac{w_j}{w_j + s^2/a} .$$
+# Hachemeister collected the average bodily injury claim, in dollars, in five US states over twelve
+# quarters. The weight of each average is its number of claims. `pivot` turns the file's 60 rows
+# into our two tables.
 
 # %%
 states = tr.datasets.load_hachemeister()
-straub = tr.BuhlmannStraub().fit(
-    states["severity"], states["state"], sample_weight=states["claims"]
-)
-straub.summary().round(2)
+severity = states.pivot(index="state", columns="quarter", values="severity").to_numpy()
+claims = states.pivot(index="state", columns="quarter", values="claims").to_numpy()
+
+own, v, s2_states = own_means(severity, claims)
+a_states = max(between_variance(own, v), 0)
+premiums, collective, z = shrink(own, v, a_states)
+
+straub = tr.BuhlmannStraub().fit(states["severity"], states["state"], states["claims"])
+straub.summary().assign(our_z=z, our_premium=premiums).round(2)
 
 # %% [markdown]
-# Read a row from left to right. State 4 has 4,152 claims, which earn it a credibility of 0.73. Its
-# own average of 1,353 dollars is pulled 27% of the way to the collective, and becomes 1,443. State
-# 1, with 100,000 claims, keeps almost all of its own.
+# Our two columns agree with the library's. State 4 has 4,152 claims, which earn it a credibility
+# of 0.73. Its own average of 1,353 dollars is pulled 27% of the way to the collective, and
+# becomes 1,443. State 1, with 100,000 claims, keeps almost all of its own.
 #
-# The collective, 1,684, is not the average of all claims, which is 1,865. It is the average of the
-# states weighted by $Z_j$: a state's average scatters around $\mu$ with the variance
-# $a + v_j = a/Z_j$, and the best weights are inverse to the variances. State 1 has most of the
-# claims, but it is still only *one* example of what a state can be like.
-
-# %% [markdown]
-# ## Credibility for a line
+# **Why** is the collective, 1,684, so far below the average of all claims, which is 1,865? Does the
+# insurer not lose money by it?
 #
-# There is something wrong with that table, and a picture shows it. The early 1970s were years of
-# inflation. A model of constant means takes the trend for noise, and prices next quarter at the
-# level of a year and a half ago.
+# <details><summary>A model answer</summary>
 #
-# **Hachemeister's model** gives each state a line, with the coefficients $\beta_j$: an intercept
-# and a slope. The same derivation goes through with matrices. $A$ is the covariance of the true
-# coefficients between states, $V_j$ that of state $j$'s least-squares estimate $\hat\beta_j$, and
-# $\beta$ the collective line:
+# Expensive state 1 has most of the claims, but it is only *one* example of what a state can be
+# like. Its precision $1/(a + v_j)$ can never exceed $1/a$.
 #
-# $$\text{credible } \beta_j = \beta + Z_j\,(\hat\beta_j - \beta), \qquad Z_j = A\,(A + V_j)^{-1}.$$
+# No money is lost. Pooling changes the total by $\sum_j w_j (1 - Z_j)(\mu - \bar y_j)$. Since
+# $w_j (1 - Z_j) = s^2/(a + v_j)$, that sum is zero exactly when $\mu$ is our weighted mean. The
+# premiums add up to the claims. This is the **balance property**.
 #
-# As in our first picture, $Z_j$ is the slope of a regression of the truth on the estimate: their
-# covariance $A$, over the estimate's own variance $A + V_j$.
-
-# %%
-trend = tr.Hachemeister().fit(
-    states[["quarter"]], states["severity"], states["state"], states["claims"]
-)
-quarters = np.array([[1, 1], [1, 13]])  # the intercept's 1, and the quarter
-
-fig, axes = plt.subplots(1, 5, sharey=True, figsize=(8.6, 3.6))
-for ax, (state, rows) in zip(axes, states.groupby("state")):
-    ax.plot(rows["quarter"], rows["severity"], ".", color="0.5")
-    ax.plot([1, 13], quarters @ trend.individual_coef_.loc[state], "C3--", label="own line")
-    ax.plot([1, 13], quarters @ trend.collective_coef_, "k:", label="collective line")
-    ax.plot([1, 13], quarters @ trend.credible_coef_.loc[state], "C0", label="credible line")
-    ax.set(
-        xlabel="quarter", xticks=[1, 7, 13], title=f"State {state}\n{rows['claims'].sum():,} claims"
-    )
-axes[0].set_ylabel("average claim (dollars)")
-fig.legend(*ax.get_legend_handles_labels(), ncols=3, loc="outside lower center")
-fig.suptitle(
-    "Large state 1 keeps its own line; small state 4 gets a flatter one", x=0.01, ha="left"
-)
-plt.show()
-
-# %% [markdown]
-# Look at state 4. Its own slope is 28 dollars a quarter and the collective's is 32, yet its
-# credible slope is 15: not between the two at all. That is no bug. Because $Z_j$ is a matrix, what
-# is known about one coefficient informs the other. In these data the expensive states also have the
-# steep trends, so the model concludes that cheap state 4 probably has a flat one.
+# </details>
 #
-# Whether five states can establish such a pattern is another matter. $A$ has two variances and a
-# covariance to estimate, and we saw what five groups do to a single one.
-
-# %% [markdown]
-# ## Does it help?
-#
-# The test is a forecast. We fit each model to the first eight quarters and predict the last four.
-# We want a mean, so we judge by squared error, weighted by the number of claims.
-
-# %%
-past, future = states[states["quarter"] <= 8], states[states["quarter"] > 8]
-data = past["severity"], past["state"], past["claims"]
-lines = tr.Hachemeister().fit(past[["quarter"]], *data)
-design = np.column_stack([np.ones(len(future)), future["quarter"]])
-
-forecasts = {
-    "credible mean, no trend": tr.BuhlmannStraub().fit(*data).predict(future["state"]),
-    "collective line": design @ lines.collective_coef_,
-    "own line": (design * lines.individual_coef_.loc[future["state"]]).sum(axis=1).to_numpy(),
-    "credible line": lines.predict(future[["quarter"]], future["state"]),
-}
-misses = pd.Series(
-    {
-        name: np.average((f - future["severity"]) ** 2, weights=future["claims"])
-        for name, f in forecasts.items()
-    }
-)
-np.sqrt(misses).round().to_frame("root mean squared error (dollars)")
-
-# %% [markdown]
-# Leaving out the trend is a large mistake, and so is giving all states one line. The credible line
-# is a little better than a state's own, but twenty forecasts cannot settle so small a gap. That is
-# what the theory predicts. These states have thousands of claims, so their own means are already
-# good.
-#
-# Credibility earns its keep where the data are thin. In the tail they always are: a group with a
-# thousand claims has ten beyond its 99% VaR.
-
-# %% [markdown]
-# ## Exercises
-
-# %% [markdown]
-# ### Exercise 1: the credible premium
-#
-# Given arrays with each group's own mean and total weight, and the two variances, return the array
-# of Bühlmann–Straub premiums. Estimate the collective as the lesson describes.
-
-
-# %%
-def credible_means(own, weight, s2, a):
-    return ...
-
-
-check("05-premium", credible_means)
-
-# %% [markdown]
 # ### Exercise 2: how many claims?
 #
 # How many claims does one of Hachemeister's states need for a credibility of 0.9? The fitted model
@@ -343,14 +479,399 @@ check("05-claims-needed", claims_needed)
 # ### Exercise 3: who loses?
 #
 # Credibility lowers the error *on average over the fleets*. It does not do so for each one. Take
-# our fleets with four years of data, and fix one whose true mean lies $d$ above the collective. Its
-# expected squared error is $v$ with its own average. What is it with the credible estimate? Find
-# the $d$ beyond which credibility makes this fleet's premium less accurate.
+# our simulated fleets with four years of data, so that $a = 225$ and $v = 400$. Fix one whose true
+# mean lies $d$ above the collective. Its expected squared error is $v$ with its own average. What
+# is it with the credible estimate? Find the $d$ beyond which credibility makes this fleet's premium
+# less accurate.
 
 # %%
 break_even = ...
 
 check("05-who-loses", break_even)
+
+# %% [markdown]
+# ### Exercise 4: one year is enough
+#
+# You have just one year: each fleet's number of claims in `counts`, and its number of `lorries`.
+# Our $\hat s^2$ would be 0/0. But the counts are Poisson, and that gives you another way to $s^2$.
+# Return the array of credible claim rates per lorry. You may call `between_variance` and `shrink`.
+
+
+# %%
+def credible_rates(counts, lorries):
+    return ...
+
+
+check("05-one-year", credible_rates)
+
+# %% [markdown]
+# *This is a good place for a break. When you come back, run all the cells above.*
+#
+# ## Second sitting: credibility for a line
+#
+# There is something wrong with our premiums for the states. The early 1970s were years of
+# inflation. A model of constant means takes the trend for noise, and prices next quarter at the
+# level of a year and a half ago.
+#
+# **Hachemeister's model** gives each state a true line, with an intercept and a slope in the vector
+# $\beta_j$. Every number of the first sitting becomes a vector or a matrix.
+#
+# | | For a mean | For a line |
+# |:--|:--|:--|
+# | A group's own estimate | $\bar y_j$ | $\hat\beta_j$, by weighted least squares |
+# | Its noise | the variance $v_j$ | the covariance matrix $V_j$ |
+# | The collective | $\mu$ | $\beta$ |
+# | How the groups truly differ | the variance $a$ | the covariance matrix $A$ |
+#
+# ### The own line and its noise
+#
+# The design matrix $X$ has a row $(1, t)$ for each quarter. Put a state's averages in the vector
+# $y_j$, and its weights on the diagonal of $W_j$. Weighted least squares is a fixed matrix times
+# the data:
+#
+# $$\hat\beta_j = M y_j, \qquad M = (X^\top W_j X)^{-1} X^\top W_j .$$
+#
+# As before, the averages are uncorrelated around the true line, with the variances $s^2/w_{jt}$. So
+# their covariance matrix is $s^2 W_j^{-1}$. Multiplying a vector by $M$ turns its covariance $C$
+# into $M C M^\top$, and most of that cancels:
+#
+# $$V_j = s^2\,M\,W_j^{-1} M^\top = s^2\,(X^\top W_j X)^{-1} .$$
+#
+# If $X$ is only a column of ones, this is $s^2/w_j$ again. We estimate $s^2$ from the residuals
+# around the lines. Each group now loses two terms, one for each coefficient.
+
+
+# %%
+def own_lines(X, y, w):
+    """Return each group's coefficients (K, 2), their covariances V (K, 2, 2), and s²."""
+    own = []
+    inverses = []
+    squares = 0
+    for y_j, w_j in zip(y, w):
+        inverse = np.linalg.inv(X.T @ np.diag(w_j) @ X)
+        coefficients = inverse @ X.T @ (w_j * y_j)
+        squares += w_j @ (y_j - X @ coefficients) ** 2
+        own.append(coefficients)
+        inverses.append(inverse)
+    s2 = squares / (np.count_nonzero(w) - len(y) * X.shape[1])
+    return np.array(own), s2 * np.array(inverses), s2
+
+
+# %%
+X = np.column_stack([np.ones(12), np.arange(1, 13)])
+lines, V, s2_lines = own_lines(X, severity, claims)
+print(f"State 4's own line: {lines[3].round(1)}. Its V:\n{V[3].round()}")
+
+# %% [markdown]
+# State 4's slope is 28 dollars a quarter, with a standard error of $\sqrt{967} = 31$. It hardly
+# knows its own trend. The covariance is negative, because a line that is too steep through the
+# middle of the data starts too low.
+#
+# ### The step, with matrices
+#
+# The deviation $d = \hat\beta_j - \beta$ is the sum of two uncorrelated parts: the true deviation
+# $u = \beta_j - \beta$, with covariance $A$, and noise, with covariance $V_j$. We want to estimate
+# $u$ by $Z_j\,d$, for some matrix $Z_j$.
+#
+# That is a regression of $u$ on $d$. As in any least-squares fit, the best choice leaves a residual
+# that is uncorrelated with the regressors: $E[(u - Z_j d)\,d^\top] = 0$. Now $E[u\,d^\top] = A$ and
+# $E[d\,d^\top] = A + V_j$. So $A = Z_j (A + V_j)$, and
+#
+# $$Z_j = A\,(A + V_j)^{-1}, \qquad \text{credible line} = \beta + Z_j\,(\hat\beta_j - \beta) .$$
+#
+# A small example shows what is new. Let the two true coefficients go together, and let the second
+# be much noisier than the first:
+#
+# $$A = \begin{pmatrix} 2 & 1 \\ 1 & 1 \end{pmatrix}, \quad V = \begin{pmatrix} 1 & 0 \\ 0 & 6 \end{pmatrix}, \quad Z = \begin{pmatrix} 2 & 1 \\ 1 & 1 \end{pmatrix} \frac{1}{20} \begin{pmatrix} 7 & -1 \\ -1 & 3 \end{pmatrix} = \begin{pmatrix} 0.65 & 0.05 \\ 0.30 & 0.10 \end{pmatrix} .$$
+#
+# A group with the deviation $d = (-2, 0)$ is given $Zd = (-1.3, -0.6)$. Its own second coefficient
+# *equals* the collective's, and yet it is moved away. Its first coefficient is low and well
+# measured, and such groups tend to have a low second one too. **With a matrix, a credible
+# coefficient need not lie between its own value and the collective's.**
+#
+# The collective is again the mean weighted by the precisions, now $(A + V_j)^{-1}$. In the code,
+# `np.linalg.inv` and `@` work on all $K$ matrices of a stack at once. `times` spells out a matrix
+# times a vector, $\sum_j M_{kij}\,d_{kj}$, for each group $k$.
+
+
+# %%
+def times(matrices, vectors):
+    """Multiply each group's matrix by its vector: (K, 2, 2) and (K, 2) give (K, 2)."""
+    return np.einsum("kij,kj->ki", matrices, vectors)
+
+
+def shrink_lines(own, V, A):
+    precision = np.linalg.inv(A + V)  # (K, 2, 2)
+    collective = np.linalg.solve(precision.sum(axis=0), times(precision, own).sum(axis=0))
+    Z = A @ precision
+    return collective + times(Z, own - collective), collective, Z
+
+
+# %% [markdown]
+# ### Estimating A
+#
+# The obvious estimate is the covariance of the own lines, less the average noise. Let us try it,
+# and look at the correlation that it implies between intercept and slope.
+
+
+# %%
+def correlation(A):
+    return A[0, 1] / np.sqrt(A[0, 0] * A[1, 1])
+
+
+A_subtracted = np.cov(lines.T) - V.mean(axis=0)
+print(f"correlation among the own lines: {correlation(np.cov(lines.T)):.2f}")
+print(f"after subtracting the noise:     {correlation(A_subtracted):.2f}")
+
+# %% [markdown]
+# A correlation of 3.2! No covariance matrix has that. It is the negative $\hat a$ again: this
+# matrix gives some combination of intercept and slope a negative variance.
+#
+# There is a second way, which subtracts nothing. We found that $A = Z_j\,E[d\,d^\top]$ in every
+# group. Replace the expectation by an average over the groups, of which one is spent on estimating
+# $\beta$:
+#
+# $$A = \frac{1}{K-1} \sum_j Z_j\,d_j\,d_j^\top .$$
+#
+# $Z_j$ depends on $A$, so we start from full credibility and repeat until nothing changes. The
+# result is called a **fixed point**. Each round averages the matrix with its transpose, since a
+# covariance must be symmetric.
+
+
+# %%
+def between_matrix(own, V, rounds=200):
+    A = np.cov(own.T)  # what Z = I would give
+    for _ in range(rounds):
+        credible, collective, _ = shrink_lines(own, V, A)
+        scatter = (credible - collective).T @ (own - collective) / (len(own) - 1)
+        A = (scatter + scatter.T) / 2
+    return A
+
+
+A = between_matrix(lines, V)
+credible_lines, collective_line, Z = shrink_lines(lines, V, A)
+
+trend = tr.Hachemeister().fit(
+    states[["quarter"]], states["severity"], states["state"], states["claims"]
+)
+trend.credible_coef_.assign(
+    our_intercept=credible_lines[:, 0], our_slope=credible_lines[:, 1]
+).round(1)
+
+# %% tags=["drawing"]
+# Draw each state's own, collective and credible line.
+ends = np.array([[1, 1], [1, 13]])
+fig, axes = plt.subplots(1, 5, sharey=True, figsize=(8.6, 3.6))
+for j, ax in enumerate(axes):
+    ax.plot(X[:, 1], severity[j], ".", color="0.5")
+    ax.plot([1, 13], ends @ lines[j], "C3--", label="own line")
+    ax.plot([1, 13], ends @ collective_line, "k:", label="collective line")
+    ax.plot([1, 13], ends @ credible_lines[j], "C0", label="credible line")
+    ax.set(xlabel="quarter", xticks=[1, 7, 13], title=f"State {j + 1}\n{claims[j].sum():,} claims")
+axes[0].set_ylabel("average claim (dollars)")
+fig.legend(*ax.get_legend_handles_labels(), ncols=3, loc="outside lower center")
+fig.suptitle("Large state 1 stays near its own line; small state 4 gets a flatter one")
+fig.set_label(
+    "Twelve quarters and three lines for each of five states. "
+    "State 4's credible line is flatter than both its own line and the collective one."
+)
+plt.show()
+
+# %% [markdown]
+# Our lines are the library's. But look at state 4. Its own slope is 28 dollars a quarter and the
+# collective's is 32, yet its credible slope is 15. We know that a matrix can do that. Before we
+# halve a state's inflation, we should look at the matrix.
+#
+# ### A degenerate A
+
+# %%
+print(f"A:\n{A.round()}\ncorrelation: {correlation(A):.4f}")
+
+# %% tags=["drawing"]
+# Draw the states' intercepts and slopes.
+fig, ax = plt.subplots()
+intercepts = np.array([1150, 1750])
+implied = collective_line[1] + A[0, 1] / A[0, 0] * (intercepts - collective_line[0])
+ax.plot(intercepts, implied, color="0.6", lw=1, label="all that the fitted A allows")
+for j in range(5):
+    ax.plot(*np.transpose([lines[j], credible_lines[j]]), color="0.8", lw=1, ls="--")
+    ax.annotate(j + 1, lines[j], xytext=(-12, -3), textcoords="offset points")
+ax.plot(*lines.T, "x", color="C3", ms=8, label="own, with the state's number")
+ax.plot(*credible_lines.T, "o", color="C0", label="credible")
+ax.plot(*collective_line, "k+", ms=12, label="collective")
+ax.set(xlabel="intercept (dollars)", ylabel="slope (dollars a quarter)")
+ax.set_title("With a correlation of 1, every state is forced onto one straight line")
+ax.legend(loc="upper left")
+fig.set_label(
+    "Slope against intercept. The five own estimates are scattered. "
+    "The five credible ones lie exactly on a rising straight line through the collective."
+)
+plt.show()
+
+# %% [markdown]
+# The fitted correlation is 1. Such an $A$ is **degenerate**, or singular: it lets the states differ
+# in one direction only. The model claims that a state's intercept tells you its slope *exactly*.
+# State 4 is cheap, and so it must be flat.
+#
+# This is the matrix version of $\hat a = 0$. Across that straight line, the states differ no more
+# than noise explains. Does that say something about states, or only about having five of them?
+# Simulate. We keep the real $V_j$ and the fitted variances, but make the true correlation 0.3.
+
+# %%
+true_A = A.copy()
+true_A[0, 1] = 0.3 * np.sqrt(A[0, 0] * A[1, 1])
+true_A[1, 0] = true_A[0, 1]
+
+degenerate = {}
+for copies in [1, 10]:
+    V_all = np.tile(V, (copies, 1, 1))  # 5 or 50 states
+    fitted = []
+    for _ in range(200):
+        drawn = np.array([rng.multivariate_normal(collective_line, true_A + V_j) for V_j in V_all])
+        fitted.append(correlation(between_matrix(drawn, V_all, rounds=100)))
+    degenerate[len(V_all)] = np.mean(np.abs(fitted) > 0.99)
+    print(
+        f"{len(V_all)} states: a correlation beyond ±0.99 in {degenerate[len(V_all)]:.0%} of fits"
+    )
+
+# %% [markdown]
+# Five states give a degenerate $A$ roughly half of the time, in a world where it is false. Fifty
+# hardly ever do. So state 4's slope of 15 is correct arithmetic on a matrix that five states cannot
+# support. **Always look at the fitted A.**
+#
+# With few groups, ask less of them. Measure time from the middle of the data, so that the first
+# coefficient is the state's average level, and its noise is nearly uncorrelated with the slope's.
+# Then *assume* that true level and true slope are unrelated too. The matrices become diagonal, and
+# we can shrink each coefficient on its own, with the first sitting's functions.
+
+
+# %%
+def shrink_separately(own, V):
+    credible = np.empty_like(own)
+    for i in range(own.shape[1]):
+        v = V[:, i, i]
+        a_hat = max(between_variance(own[:, i], v), 0)
+        credible[:, i], _, _ = shrink(own[:, i], v, a_hat)
+    return credible
+
+
+centred_lines, centred_V, _ = own_lines(X - [0, 6.5], severity, claims)
+separate = shrink_separately(centred_lines, centred_V)
+print("own slopes:     ", centred_lines[:, 1].round())
+print("credible slopes:", separate[:, 1].round())
+
+# %% [markdown]
+# State 4's slope is now 31, close to the collective's, as befits a state that hardly knows its own.
+# State 5 was lifted to 26 by its intercept, and now keeps a flat 15. We have swapped an estimate
+# that we could not trust for an assumption, which may be wrong too.
+#
+# ### Exercise 5: where the lines meet
+#
+# Go back to the degenerate `A`. A state's true mean in quarter $t$ is $(1, t)\,\beta_j$. Write its
+# variance between states in terms of the entries of $A$. In which quarter, a fractional and perhaps
+# a negative one, is that variance least? How large is it there, and what does that say about the
+# five credible lines? Give the quarter.
+
+# %%
+meeting_quarter = ...
+
+check("05-lines-meet", meeting_quarter)
+
+# %% [markdown]
+# ## Does it help?
+#
+# The test is a forecast. We fit each model to the first 6, 8 or 10 quarters, and predict the rest.
+# We want a mean, so we judge by squared error, weighted by the number of claims.
+
+
+# %%
+def forecasts_after(n):
+    """Fit to n quarters. Return each model's forecasts of the others, (states, 12 − n)."""
+    y = severity[:, :n]
+    w = claims[:, :n]
+    design = X - [0, (n + 1) / 2]
+    future = design[n:].T
+    means, v, _ = own_means(y, w)
+    flat, _, _ = shrink(means, v, max(between_variance(means, v), 0))
+    own, V, _ = own_lines(design[:n], y, w)
+    credible, collective, _ = shrink_lines(own, V, between_matrix(own, V))
+    return {
+        "credible mean, no trend": flat.reshape(-1, 1),
+        "collective line": collective @ future,
+        "own line": own @ future,
+        "credible line, full A": credible @ future,
+        "credible line, diagonal A": shrink_separately(own, V) @ future,
+    }
+
+
+# %%
+misses = pd.DataFrame()
+for n in [6, 8, 10]:
+    for name, forecast in forecasts_after(n).items():
+        squared = (forecast - severity[:, n:]) ** 2
+        misses.loc[name, f"{n} quarters"] = np.sqrt(np.average(squared, weights=claims[:, n:]))
+misses.round().rename_axis(columns="root mean squared error (dollars)")
+
+# %% [markdown]
+# From eight quarters on, leaving out the trend is a large mistake, and so is giving all states one
+# line. Six quarters are too few to fix a trend, and there the flat model does best. Among the last
+# three rows there is no clear winner. Both credible lines beat the own lines twice and lose once,
+# and the diagonal $A$ beats the full one twice. Three overlapping tests on five states cannot
+# settle gaps of this size.
+#
+# Little gain is what the theory predicts here. These states have thousands of claims, so their own
+# lines are already good. Credibility earns its keep where there are many groups and each has little
+# data, as in the project. In the tail the data are always thin: a group with a thousand claims has
+# ten beyond its 99% VaR.
+#
+# ## Project: renew 200 health schemes
+#
+# You insure the staff of 200 employers. For each `scheme` and each `year` from 1 to 8, you have the
+# number of `members` and the average `cost` per member. Costs are rising, and not equally fast
+# everywhere. The data are simulated, so the check knows each scheme's true expected cost in year 9.
+#
+# Use NumPy and the functions that we built, not the library's models.
+
+# %%
+schemes = project_data("05-project")
+schemes.describe().round()
+
+# %% [markdown]
+# ### Step 1: ignore the trend
+#
+# Fit the Bühlmann–Straub model. How many member-years is the collective worth,
+# $k = \hat s^2/\hat a$?
+
+# %%
+member_years = ...
+
+check("05-schemes-flat", member_years)
+
+# %% [markdown]
+# ### Step 2: how much do the trends differ?
+#
+# Fit each scheme's own line. Give the standard deviation of the 200 own slopes, and your estimate
+# of the standard deviation of the *true* slopes. Look at your $A$ before you go on.
+
+# %%
+slope_spread = {"own": ..., "true": ...}
+
+check("05-schemes-slopes", slope_spread)
+
+# %% [markdown]
+# ### Step 3: set the premiums
+#
+# `new` is a DataFrame with the columns `scheme` and `year`, in any order of rows. Return the
+# expected cost per member for each row. Your error against the truth may be at most 15% above that
+# of the library's Hachemeister model.
+
+
+# %%
+def renewal_premiums(new):
+    return ...
+
+
+check("05-project", renewal_premiums)
 
 # %% [markdown] tags=["solution"]
 # Worked answers are in the [solution notebook](solutions/05_credibility.ipynb). Try first.
@@ -359,21 +880,24 @@ check("05-who-loses", break_even)
 # ## Quiz
 
 # %%
-quiz("05")
+quiz("05", edition=2)
 
 # %% [markdown]
 # ## What to remember
 #
 # - An extreme record is part risk and part luck. Only the risk comes back.
-# - The best weight on own experience is $Z = a/(a+v)$: signal over signal plus noise.
-# - The recipe needs only an estimate for each group and its sampling variance. It need not be a
-#   mean.
-# - With few groups, $a$ is poorly known, and its estimate can be negative.
+# - The best weight on own experience is $Z = a/(a+v)$: signal over signal plus noise. For Poisson
+#   counts with a gamma prior that is exactly Bayes. Otherwise it is the best straight line.
+# - The noise $s^2$ comes from within the groups. The signal $a$ is their scatter, less what noise
+#   explains. The collective is weighted by $1/(a + v_j)$.
+# - For a regression, $Z_j = A\,(A + V_j)^{-1}$, and one coefficient informs another.
+# - With few groups, $\hat a$ can be negative and $A$ degenerate. Look before you price.
+# - The recipe needs only an estimate for each group and its sampling variance.
 #
-# **Sources.** We cite Bühlmann's and Hachemeister's models through Pitselis (2017), *Risk measures
-# in a quantile regression credibility framework with Fama/French data applications*, Insurance:
-# Mathematics and Economics. The data are Hachemeister's (1975), from the R package actuar, against
-# which the library is tested.
+# **Sources.** We cite Bühlmann (1967), Bühlmann and Straub (1970) and Hachemeister (1975) through
+# Pitselis (2017), *Risk measures in a quantile regression credibility framework with Fama/French
+# data applications*, Insurance: Mathematics and Economics. The data are Hachemeister's, from the R
+# package actuar, against which the library is tested.
 #
 # **Next:** the same step for VaR and ES. [6 · Credible risk
 # measures](06_credible_risk_measures.ipynb)

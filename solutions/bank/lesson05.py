@@ -1,8 +1,40 @@
 """Credibility."""
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
-from tailrisk.teaching.items import Exercise, Question
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question
+
+# --- 05-growing-fleet ---
+
+
+def outlook(exposure=165, variance=0.03**2, lorries=80):
+    k = 0.08 / variance
+    belief = stats.gamma(0.08 * k + 21, scale=1 / (k + exposure))
+    return {"expected claims": lorries * belief.mean(), "probability": belief.sf(0.12)}
+
+
+GROWING_FLEET = Exercise(
+    "05-growing-fleet",
+    right=outlook(),
+    tolerance=0.01,
+    slips={
+        "The rate is per lorry and year, so count lorry-years, not years.": outlook(exposure=3),
+        "0.03 is the standard deviation. The variance a is its square.": outlook(variance=0.03),
+        "That is the rate for one lorry. The fleet will have 80.": outlook(lorries=1),
+    },
+    hints=[
+        "The number of claims is Poisson, with the rate times the number of lorry-years as its mean.",
+        "`posterior` returns a scipy distribution. It has `.mean()`, and `.sf(x)` for P(rate > x).",
+    ],
+    explanation=(
+        "Exposure takes the place of time: 165 lorry-years against a prior worth 89, so Z is 0.65. "
+        "Bayes gives a whole distribution, and so also the chance that the fleet is a bad one."
+    ),
+)
+
 
 # --- 05-premium ---
 
@@ -65,6 +97,7 @@ PREMIUM = Exercise(
         "With that collective, the premiums also add up to the claims."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -112,7 +145,233 @@ WHO_LOSES = Exercise(
     first_edition=1,
 )
 
-EXERCISES = [PREMIUM, CLAIMS_NEEDED, WHO_LOSES]
+
+# --- 05-one-year ---
+
+
+def credible_rates(counts, lorries):
+    own = counts / lorries
+    s2 = counts.sum() / lorries.sum()  # a Poisson count's variance is its mean
+    v = s2 / lorries
+    p = lorries / lorries.sum()
+    scatter = p @ (own - p @ own) ** 2
+    a = max((scatter - np.sum(p * (1 - p) * v)) / np.sum(p * (1 - p)), 0)
+    collective = np.average(own, weights=1 / (a + v))
+    return collective + a / (a + v) * (own - collective)
+
+
+def rates_given_noise(counts, lorries, s2, floor=0):
+    own = counts / lorries
+    v = s2 / lorries
+    p = (1 / v) / np.sum(1 / v)
+    scatter = p @ (own - p @ own) ** 2
+    a = max((scatter - np.sum(p * (1 - p) * v)) / np.sum(p * (1 - p)), floor)
+    collective = np.average(own, weights=1 / (a + v))
+    return collective + a / (a + v) * (own - collective)
+
+
+def negative_variance_kept(counts, lorries):
+    return rates_given_noise(counts, lorries, counts.sum() / lorries.sum(), floor=-np.inf)
+
+
+def noise_from_own_rate(counts, lorries):
+    return rates_given_noise(counts, lorries, counts / lorries)
+
+
+def noise_from_mean_count(counts, lorries):
+    return rates_given_noise(counts, lorries, counts.mean())
+
+
+def noise_from_unweighted_rate(counts, lorries):
+    return rates_given_noise(counts, lorries, np.mean(counts / lorries))
+
+
+def random_fleets(rng):
+    lorries = rng.integers(20, 200, size=6)
+    return {"counts": 1 + rng.poisson(lorries * rng.gamma(3, 0.05, size=6)), "lorries": lorries}
+
+
+ONE_YEAR = Exercise(
+    "05-one-year",
+    right=credible_rates,
+    cases=[
+        {"counts": np.array([2, 30, 9, 12]), "lorries": np.array([40, 100, 150, 30])},
+        {"counts": np.array([3, 9, 6]), "lorries": np.array([20, 100, 50])},
+    ],
+    random_case=random_fleets,
+    slips={
+        "Here the estimate of a is negative. Set it to 0.": negative_variance_kept,
+        "Use one s² for all. With its own rate as its noise, a lucky fleet would be believed most.": noise_from_own_rate,
+        "s² is the variance for one lorry, not for one fleet.": noise_from_mean_count,
+        "Nearly. Estimate the book's rate by all claims over all lorries, so that large fleets count for more.": noise_from_unweighted_rate,
+    },
+    hints=[
+        "s² is the variance of one lorry's count, averaged over the book. What is a Poisson count's variance?",
+        "Estimate s² by all claims over all lorries. Then v is s² over each fleet's lorries.",
+    ],
+    explanation=(
+        "For Poisson counts the noise is known from the mean, so no fleet needs a second year. "
+        "Whatever scatter exceeds that noise is taken for real differences between the fleets."
+    ),
+)
+
+
+# --- 05-lines-meet ---
+
+STATES = tr.datasets.load_hachemeister()
+STATES_A = (
+    tr.Hachemeister()
+    .fit(STATES[["quarter"]], STATES["severity"], STATES["state"], STATES["claims"])
+    .between_.to_numpy()
+)
+MEETING_QUARTER = -STATES_A[0, 1] / STATES_A[1, 1]
+
+LINES_MEET = Exercise(
+    "05-lines-meet",
+    right=MEETING_QUARTER,
+    tolerance=0.003,
+    slips={
+        "Check the sign. Dear states are steep, so the lines draw apart as time goes on.": -MEETING_QUARTER,
+        "The covariance appears twice in the variance of a sum.": MEETING_QUARTER / 2,
+    },
+    hints=[
+        "The mean in quarter t is intercept + t × slope. Write out the variance of that sum.",
+        "It is A[0, 0] + 2 t A[0, 1] + t² A[1, 1]. Set its derivative to zero.",
+    ],
+    explanation=(
+        "The variance is least at t = −A[0, 1] / A[1, 1], and with a correlation of 1 it is zero there. "
+        "The model claims that all states once had exactly the same average claim."
+    ),
+)
+
+
+# --- The project: 05-schemes-flat, 05-schemes-slopes and 05-project ---
+
+SCHEMES = 200
+YEARS = 8
+MEMBER_VARIANCE = 1000**2
+
+
+def simulated_schemes():
+    rng = np.random.default_rng(5)
+    sizes = rng.lognormal(4.5, 1, SCHEMES)
+    lines = rng.multivariate_normal([500, 25], [[80**2, 290], [290, 12**2]], SCHEMES)
+    scheme = np.repeat(np.arange(SCHEMES), YEARS + 1)
+    year = np.tile(np.arange(1, YEARS + 2), SCHEMES)
+    members = np.ceil(sizes[scheme] * rng.uniform(0.8, 1.2, len(scheme)))
+    truth = lines[scheme, 0] + lines[scheme, 1] * year
+    variance = MEMBER_VARIANCE / members
+    cost = rng.gamma(truth**2 / variance, variance / truth)
+    rows = pd.DataFrame({"scheme": scheme, "year": year})
+    past = rows.assign(members=members.astype(int), cost=cost.round(2))
+    return past[year <= YEARS].reset_index(drop=True), rows.assign(truth=truth)[year > YEARS]
+
+
+def credible_trend(train):
+    return tr.Hachemeister().fit(train[["year"]], train["cost"], train["scheme"], train["members"])
+
+
+def member_years(train, weights):
+    model = tr.BuhlmannStraub().fit(train["cost"], train["scheme"], weights)
+    return model.noise_variance_ / model.between_.iloc[0, 0]
+
+
+PAST = simulated_schemes()[0]
+MEMBER_YEARS = member_years(PAST, PAST["members"])
+
+SCHEMES_FLAT = Exercise(
+    "05-schemes-flat",
+    right=MEMBER_YEARS,
+    tolerance=0.01,
+    slips={
+        "Each year's weight is its number of members, not 1.": member_years(PAST, None),
+        "That is a / s². Turn it over.": 1 / MEMBER_YEARS,
+    },
+    hints=[
+        "`pivot` gives the tables of costs and of members, with a row for each scheme.",
+        "`own_means` returns s², and what `between_variance` needs.",
+    ],
+    explanation=(
+        "A scheme with this many member-years gets a credibility of one half. "
+        "But this s² is too high, because the trend has been counted as noise."
+    ),
+)
+
+TREND = credible_trend(PAST)
+OWN_SPREAD = TREND.individual_coef_["year"].std()
+TRUE_SPREAD = np.sqrt(TREND.between_.loc["year", "year"])
+
+SCHEMES_SLOPES = Exercise(
+    "05-schemes-slopes",
+    right={"own": OWN_SPREAD, "true": TRUE_SPREAD},
+    tolerance=0.15,  # sound estimators of A differ by this much
+    slips={
+        "Those are variances. Take their square roots.": {
+            "own": OWN_SPREAD**2,
+            "true": TRUE_SPREAD**2,
+        },
+        "The credible slopes are less spread out than the true ones. Read the spread from A.": {
+            "own": OWN_SPREAD,
+            "true": TREND.credible_coef_["year"].std(),
+        },
+    },
+    hints=[
+        "The design has a column of ones and the years 1 to 8. Pass it to `own_lines`.",
+        "The variance of the true slopes is the last entry of what `between_matrix` returns.",
+    ],
+    explanation="Most of the variance of the own slopes is noise. A holds what is left.",
+)
+
+
+def library_premiums(train, held_out):
+    return credible_trend(train).predict(held_out[["year"]], held_out["scheme"])
+
+
+def own_line_premiums(train, held_out):
+    lines = credible_trend(train).individual_coef_.loc[held_out["scheme"]].to_numpy()
+    return lines[:, 0] + lines[:, 1] * held_out["year"].to_numpy()
+
+
+def error_against_truth(held_out, premiums):
+    return np.sqrt(np.mean((premiums - held_out["truth"]) ** 2))
+
+
+PROJECT = Project(
+    "05-project",
+    kind="rows",
+    data=simulated_schemes,
+    hidden=["truth"],
+    reference=library_premiums,
+    baseline=own_line_premiums,
+    targets=[
+        Loss(
+            "root mean squared error against the true cost",
+            error_against_truth,
+            within=0.15,
+            advice="Shrink both the level and the trend, weight by members, and follow the order of the rows in `new`.",
+        )
+    ],
+    hints=[
+        "`shrink_lines` gives an intercept and a slope for each scheme.",
+        "The schemes are numbered from 0, so `credible[new['scheme']]` has a line for each row of `new`.",
+    ],
+    explanation=(
+        "A small scheme's own line swings wildly when it is carried a year beyond the data. "
+        "Credibility steadies it, and leaves the large schemes nearly alone."
+    ),
+)
+
+EXERCISES = [
+    GROWING_FLEET,
+    PREMIUM,
+    CLAIMS_NEEDED,
+    WHO_LOSES,
+    ONE_YEAR,
+    LINES_MEET,
+    SCHEMES_FLAT,
+    SCHEMES_SLOPES,
+    PROJECT,
+]
 
 QUIZ = [
     Question(
@@ -144,5 +403,23 @@ QUIZ = [
         },
         right="These data cannot tell the fleets apart",
         first_edition=1,
+    ),
+    Question(
+        "Equally large groups have means with a sample variance of 500. Each mean has a sampling variance of 200. What is Z?",
+        {
+            "0.4": "That is the share of noise, 1 − Z.",
+            "0.6": "The 500 is signal plus noise, so a is 300 and Z is 300 / 500.",
+            "0.71": "That takes a to be 500, but the scatter of the means includes their noise.",
+        },
+        right="0.6",
+    ),
+    Question(
+        "For six regions, the fitted A has a correlation of −1 between level and trend. What do you do?",
+        {
+            "Report that dear regions always have low trends": "So few groups often give ±1 when the true correlation is mild.",
+            "Compare the prices with those of a diagonal A": "That shows how much rests on a correlation that six groups cannot estimate.",
+            "Run more rounds of the iteration": "It has converged. The data are too few, not the rounds.",
+        },
+        right="Compare the prices with those of a diagonal A",
     ),
 ]

@@ -34,6 +34,7 @@ def assert_ordered(model, X, tail="upper"):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:Column .* outside its training range")
 def test_it_beats_the_line_and_stays_ordered_far_from_the_data(make):
     model = quick(make, n_members=3).fit(DRIVERS.X, DRIVERS.y)
     line = tr.QuantileRegression(LEVELS).fit(DRIVERS.X, DRIVERS.y)
@@ -161,6 +162,7 @@ def test_categories_get_embeddings_and_an_unseen_one_their_average():
     assert q[0] < q[3] < q[2]
 
 
+@pytest.mark.filterwarnings("ignore:Only .* in the tail")
 def test_the_monotone_networks_es_is_the_integral_of_its_quantiles():
     model, X = quick(tr.MonotoneQuantileNetwork, 0.9).fit(DRIVERS.X, DRIVERS.y), NEW.X[:20]
     fine = model.predict(X, 0.8 + 0.2 * (np.arange(4000) + 0.5) / 4000)

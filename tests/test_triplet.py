@@ -33,7 +33,7 @@ def test_the_score_is_never_negative_and_zero_at_the_outcome(y, lower, q, upper,
     assert triplet(y, y, y, y, tau, **options) == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:Only .* in the tail")
+@pytest.mark.filterwarnings("ignore:Only .* in the tail", "ignore:The upper tail at")
 @given(
     st.lists(positive, min_size=1, max_size=20),
     st.tuples(*[st.floats(0.7, 1.4)] * 3),
@@ -105,6 +105,7 @@ def test_default_settings_come_within_six_percent_of_lognormal_truth():
 
 
 @pytest.mark.parametrize("head", ["additive", "multiplicative"])
+@pytest.mark.filterwarnings("ignore:Column .* outside its training range")
 def test_order_units_and_importance(head):
     rng = np.random.default_rng(0)
     X, z = (

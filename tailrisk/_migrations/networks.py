@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from tailrisk.networks.balance import Balance
 from tailrisk.networks.dual import FLOOR_WITH_ANY_SIGN, FLOOR_WITH_ZEROS, NonCrossingDualNetwork
+from tailrisk.networks.gamma import DeepGammaRegression
 from tailrisk.networks.response import ResponseScale
 from tailrisk.networks.sample import Sample
+from tailrisk.networks.triplet import CompositeTripletRegression
 
 
 def from_format_1(model: Any) -> None:
@@ -25,3 +28,8 @@ def from_format_1(model: Any) -> None:
     if isinstance(model, NonCrossingDualNetwork):
         floor = FLOOR_WITH_ZEROS if model._response.log_link else FLOOR_WITH_ANY_SIGN
         model._floor = None if state.pop("_plain_log") else floor
+    # The prices were not balanced, and must stay as they were.
+    if isinstance(model, CompositeTripletRegression):
+        model._balance = Balance()
+    if isinstance(model, DeepGammaRegression):
+        model._balance = 1.0

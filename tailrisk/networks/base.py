@@ -19,14 +19,16 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, as_floats, check_count, warn_if_thin
+from tailrisk._checks import Floats, Tail, as_floats, check_count
 from tailrisk._covariates import Covariates
 from tailrisk._estimator import TailEstimator, response_and_weights
 from tailrisk._progress import parallel_map
+from tailrisk._warnings import warn_if_capped, warn_if_thin_tail
 from tailrisk.networks.body import Body, Scaler
 from tailrisk.networks.docstrings import with_shared_help
+from tailrisk.networks.doubts import warn_if_held_at_edge
 from tailrisk.networks.response import ResponseScale, choose_scale
-from tailrisk.networks.sample import Sample, number_groups
+from tailrisk.networks.sample import Sample, number_groups, take_rows
 from tailrisk.networks.training import History, Rows, default_batch_size, one_thread, seeded, train
 
 PREDICTION_ROWS = 4096  # at a time, to bound the memory
@@ -70,6 +72,9 @@ class NetworkModel(TailEstimator):
     ) -> Self:
         """Train the networks.
 
+        It warns of a tail with too few points, of a response that piles up at a limit, and of an ES
+        that is too mild for the training data.
+
         Parameters
         ----------
         X : array-like or DataFrame of shape (rows, covariates)
@@ -88,6 +93,16 @@ class NetworkModel(TailEstimator):
         """
         self._check_settings()
         y, weights = response_and_weights(X, y, sample_weight)
+        self._train(X, y, weights, groups)
+
+        used = weights > 0
+        self._warn_if_thin(self._levels())
+        warn_if_capped(y[used], self._tail())
+        self._check_fit(take_rows(X, used), y[used], weights[used])
+        return self
+
+    def _train(self, X: Any, y: Floats, weights: Floats, groups: Any) -> None:
+        """Fit to checked data, without asking whether the result can be trusted."""
         self._read_sample(X, y, weights, groups)
         self._choose_loss(X, y, weights, groups)
         self._prepare(self._sample.y, self._sample.weights)
@@ -97,7 +112,6 @@ class NetworkModel(TailEstimator):
         self.members_ = [network for network, _ in fits]
         self.history_ = _history_table([history for _, history in fits])
         self._finish()
-        return self
 
     # What a model supplies, in the order in which `fit` asks for it.
 
@@ -122,6 +136,13 @@ class NetworkModel(TailEstimator):
     def _finish(self) -> None:
         """Estimate whatever needs the trained members."""
 
+    def _tail(self) -> Tail:
+        """Return the end of y that the model is about."""
+        return "upper"
+
+    def _check_fit(self, X: Any, y: Floats, weights: Floats) -> None:
+        """Warn if the fit understates the risk of its own training data."""
+
     # Training
 
     def _read_sample(self, X: Any, y: Floats, weights: Floats, groups: Any) -> None:
@@ -135,8 +156,6 @@ class NetworkModel(TailEstimator):
         group_numbers = number_groups(groups, used)
         y = y[used]
         weights = weights[used] / weights[used].mean()
-        for tau in self._levels(increasing=True):
-            warn_if_thin(len(y) * min(tau, 1 - tau), tau)
 
         self._scaler = Scaler(numbers[used])
         self._response = self._scale(y, weights)
@@ -172,12 +191,33 @@ class NetworkModel(TailEstimator):
             )
         return network.cpu().double().eval(), history
 
+    def _warn_if_thin(self, levels: Floats) -> None:
+        """Apply the rule for thin tails to the most extreme of `levels`."""
+        sample = self._sample
+        shares = np.minimum(levels, 1 - levels)
+        # If nearly all rows have one value, such as no claim, only the others show a tail.
+        median = np.quantile(sample.y, 0.5, weights=sample.weights, method="inverted_cdf")
+        share_of_others = np.average(sample.y != median, weights=sample.weights)
+        share = min(shares.min(), share_of_others)
+        # Categories share strength in a network, so a column counts once.
+        coefficients = 1 + len(self._covariates.names)
+        warn_if_thin_tail(sample.weights, levels[shares.argmin()], share, coefficients)
+
     # Prediction
 
     def _encode(self, X: Any) -> tuple[Floats, NDArray[np.intp]]:
         """Return the numeric covariates of new rows, and the codes of their categories."""
         check_is_fitted(self)
-        return self._covariates.split(X)
+        numbers, codes = self._covariates.split(X)
+        for k, position in enumerate(self._covariates.numeric):
+            warn_if_held_at_edge(
+                numbers[:, k],
+                low=self._scaler.knots[0, k],
+                high=self._scaler.knots[-1, k],
+                n_training=self._sample.n_groups,
+                name=self._covariates.names[position],
+            )
+        return numbers, codes
 
     def _outputs(self, X: Any, *head_inputs: Tensor) -> Floats:
         """Return the members' mean output for the rows of `X`, in the unit of y."""
@@ -203,6 +243,7 @@ class NetworkModel(TailEstimator):
         return np.concatenate(totals) / len(members)
 
     def _check_settings(self) -> None:
+        self._levels(increasing=True)
         check_count(self.n_members, "n_members")
         check_count(self.max_epochs, "max_epochs")
         check_count(self.patience, "patience")

@@ -12,12 +12,20 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from tailrisk._checks import Floats, Tail, as_level, check_choice
+from tailrisk._covariates import as_pandas
 from tailrisk._estimator import TailEstimator
+from tailrisk._warnings import warn_if_wrong_tail
 from tailrisk.networks.base import NetworkModel, require_positive
+from tailrisk.networks.doubts import warn_if_too_heavy, warn_if_too_mild
 from tailrisk.networks.response import ResponseScale, amount_scale
 from tailrisk.scores import triplet
 
 ZERO_CLAIMS = "Fit the positive claims, and the chance of a claim with a classifier."
+# Only the gamma models can be too mild for their training data: the triplet is balanced on them.
+TAIL_TOO_LIGHT = (
+    "A gamma tail is too light for these claims. "
+    "The mean can still be right; for the quantile and ES use CompositeTripletRegression."
+)
 
 
 class ClaimModel(TailEstimator):
@@ -56,6 +64,7 @@ class ClaimModel(TailEstimator):
         """
         check_choice(tail, "tail", ("upper", "lower"))
         lower_es, _, upper_es = self._triplet(X).T
+        warn_if_wrong_tail(self.tau, tail)
         return upper_es if tail == "upper" else lower_es
 
     def predict_mean(self, X: Any) -> Floats:
@@ -93,6 +102,7 @@ class ClaimModel(TailEstimator):
             The columns "lower_es", "quantile", "upper_es" and "mean", with the index of `X`.
             Group its rows by a covariate to get the averages by category.
         """
+        X = as_pandas(X)
         lower_es, q, upper_es = self._triplet(X).T
         mean = self.tau * lower_es + (1 - self.tau) * upper_es
         columns = {"lower_es": lower_es, "quantile": q, "upper_es": upper_es, "mean": mean}
@@ -102,6 +112,11 @@ class ClaimModel(TailEstimator):
     def _triplet(self, X: Any) -> Floats:
         """Return the lower ES, the quantile and the upper ES, with the shape (rows, 3)."""
         raise NotImplementedError
+
+    def _check_fit(self, X: Any, y: Floats, weights: Floats) -> None:
+        _, q, upper_es = self._triplet(X).T
+        if not warn_if_too_mild(y, q, upper_es, weights, 1 - self.tau, TAIL_TOO_LIGHT):
+            warn_if_too_heavy(y, q, upper_es, weights)
 
     def _levels(self, increasing: bool = False) -> Floats:
         return np.array([as_level(self.tau)])

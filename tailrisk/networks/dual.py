@@ -1,6 +1,6 @@
 """The non-crossing dual network: VaR and ES at many levels, all in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,18 +11,22 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, Tail, as_confidence, as_vector, check_count
+from tailrisk._checks import Floats, as_confidence, as_vector, check_count
+from tailrisk._covariates import as_pandas
 from tailrisk._estimator import interval_table
 from tailrisk._progress import parallel_map
+from tailrisk._warnings import warn_if_heavy_tail
 from tailrisk.measures import value_at_risk
-from tailrisk.networks.base import NetworkModel, draw_seeds
+from tailrisk.networks.base import draw_seeds
 from tailrisk.networks.body import Network
 from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import AdditiveHead, ShortfallHead
 from tailrisk.networks.mirror import Mirror
-from tailrisk.networks.response import ResponseScale, choose_scale
+from tailrisk.networks.response import ResponseScale, choose_scale, scale_of_negated
+from tailrisk.networks.shortfall import ShortfallNetwork
+from tailrisk.networks.start import starting_var_and_es
 from tailrisk.networks.training import Rows
-from tailrisk.scores import continued_log, shortfall_target
+from tailrisk.scores import continued_log
 
 ORIGIN_SPREADS = 4  # a response of either sign gets its zero this far below the lowest VaR
 # Below these values of the scaled ES, the loss continues the logarithm by a parabola.
@@ -70,7 +74,7 @@ class _Towers(nn.Module):
 
 @with_shared_help
 @dataclass(repr=False, eq=False)
-class NonCrossingDualNetwork(NetworkModel):
+class NonCrossingDualNetwork(ShortfallNetwork):
     """VaR and ES at several levels, from two networks that cannot contradict each other.
 
     One network gives the positive steps delta, the other the positive steps gamma.
@@ -109,8 +113,6 @@ class NonCrossingDualNetwork(NetworkModel):
     >>> int(crossings(model.predict(drivers.X), levels, model.predict_es(drivers.X)).sum().sum())
     0
     """
-
-    tail: Tail = "upper"
 
     def predict(self, X: Any) -> Floats:
         """Predict the VaR.
@@ -204,7 +206,9 @@ class NonCrossingDualNetwork(NetworkModel):
         """
         confidence = as_confidence(confidence)
         check_count(n_boot, "n_boot", 2)
+        X = as_pandas(X)
         numbers, codes = self._encode(X)
+        self._warn_if_variance_is_infinite()
 
         def predict_with(members: list[nn.Module]) -> Floats:
             scaled = self._mean_output(members, numbers, codes)  # (rows, 2, levels)
@@ -227,6 +231,21 @@ class NonCrossingDualNetwork(NetworkModel):
         pairs = Mirror(self.tail).order(self._outputs(X))  # (rows, 2, levels)
         return pairs[:, 0], pairs[:, 1]
 
+    def _outermost(self, X: Any) -> tuple[Floats, Floats]:
+        pairs = self._outputs(X)  # (rows, 2, levels), the outermost level last in either tail
+        return pairs[:, 0, -1], pairs[:, 1, -1]
+
+    def _warn_if_variance_is_infinite(self) -> None:
+        sample = self._sample
+        pairs = self._mean_output(self.members_, sample.numbers, sample.codes)
+        var, es = pairs[:, :, -1].T
+        rows = (sample.y > sample.y.min()) & (es > var)  # a pile of zeros has no shape
+        if rows.any():
+            excesses = (sample.y - var)[rows] / (es - var)[rows]
+            warn_if_heavy_tail(
+                excesses, "The intervals for ES are then too short, above all outwards."
+            )
+
     # Training sees only an upper tail: `_scale` mirrors a lower one.
 
     def _network(self) -> nn.Module:
@@ -244,27 +263,16 @@ class NonCrossingDualNetwork(NetworkModel):
         mirror = Mirror(self.tail)
         upper_y = mirror.values(y)
         scale = choose_scale(upper_y, weights)
-        origin = scale.origin
         if not scale.log_link:  # the loss needs a positive ES
             lowest_level = mirror.levels(self._levels())[0]
-            origin = value_at_risk(upper_y, lowest_level, weights) - ORIGIN_SPREADS * scale.unit
-        return ResponseScale(
-            origin=mirror.sign * origin,
-            unit=mirror.sign * scale.unit,
-            log_link=scale.log_link,
-            never_negative=bool(y.min() >= 0),
-        )
+            lowest_var = value_at_risk(upper_y, lowest_level, weights)
+            scale = replace(scale, origin=lowest_var - ORIGIN_SPREADS * scale.unit)
+        return scale if self.tail == "upper" else scale_of_negated(scale, y)
 
     def _prepare(self, y: Floats, weights: Floats) -> None:
         self._trained_levels = Mirror(self.tail).levels(self._levels())
-        var = value_at_risk(y, self._trained_levels, weights)
-        z = shortfall_target(y, var, self._trained_levels)  # (rows, levels)
-        es = np.average(z, axis=0, weights=weights)
-        self._start = (var, np.maximum.accumulate(es))  # only rounding could break the order
+        self._start = starting_var_and_es(y, weights, self._trained_levels, self._response.log_link)
         self._floor = _floor_of_log(y, self._response.log_link)
-
-    def _losses(self, X: Any, y: Floats) -> Floats:
-        return self._fz0(X, y, self.tail)
 
 
 def _floor_of_log(y: Floats, log_link: bool) -> float | None:
@@ -272,7 +280,8 @@ def _floor_of_log(y: Floats, log_link: bool) -> float | None:
     if not log_link:
         return FLOOR_WITH_ANY_SIGN
     if (y == 0).any():
-        return FLOOR_WITH_ZEROS
+        # The loss weights a row by 1 / ES. Many rows without any risk must not drown the others.
+        return max(FLOOR_WITH_ZEROS, float(np.mean(y == 0)))
     return None
 
 

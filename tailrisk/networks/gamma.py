@@ -14,11 +14,13 @@ from tailrisk._checks import Floats, as_floats, as_level, warn
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
 from tailrisk._estimator import response_and_weights
+from tailrisk._warnings import warn_if_capped, warn_if_thin_tail
 from tailrisk.networks.base import require_positive
 from tailrisk.networks.body import Network
 from tailrisk.networks.claims import ZERO_CLAIMS, ClaimModel, ClaimNetwork
 from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import IndependentHead
+from tailrisk.networks.sample import take_rows
 from tailrisk.networks.training import Rows
 from tailrisk.scores import bregman
 
@@ -77,6 +79,7 @@ class DeepGammaRegression(ClaimNetwork):
         mean = exp(raw),  loss = 2 (y / mean - 1 - log(y / mean))
 
     The loss is the gamma deviance, `scores.bregman` with b = 0. `gamma_triplet` does the rest.
+    After training, one factor makes the means add up to the training claims, with their weights.
 
     Parameters
     ----------
@@ -102,7 +105,7 @@ class DeepGammaRegression(ClaimNetwork):
     """
 
     def _triplet(self, X: Any) -> Floats:
-        mean = self._outputs(X)[:, 0]
+        mean = self._outputs(X)[:, 0] * self._balance
         return gamma_triplet(mean, self.shape_, self.tau)
 
     def _network(self) -> nn.Module:
@@ -116,7 +119,8 @@ class DeepGammaRegression(ClaimNetwork):
     def _finish(self) -> None:
         sample = self._sample
         mean = self._mean_output(self.members_, sample.numbers, sample.codes)[:, 0]
-        self.shape_ = _fit_shape(sample.y, mean, sample.weights)
+        self._balance = (sample.weights @ sample.y) / (sample.weights @ mean)
+        self.shape_ = _fit_shape(sample.y, self._balance * mean, sample.weights)
 
 
 class GammaGLM(ClaimModel):
@@ -173,7 +177,7 @@ class GammaGLM(ClaimModel):
         self
             The fitted model.
         """
-        as_level(self.tau)
+        tau = as_level(self.tau)
         y, weights = response_and_weights(X, y, sample_weight)
         self._covariates = Covariates(self, X, weights)
         used = weights > 0
@@ -188,6 +192,10 @@ class GammaGLM(ClaimModel):
         self.intercept_ = in_units_of_x[0]
         self.coef_ = in_units_of_x[1:]
         self.shape_ = _fit_shape(y, np.exp(design.Z @ coefficients), weights)
+
+        warn_if_thin_tail(weights, tau, min(tau, 1 - tau), len(coefficients))
+        warn_if_capped(y, "upper")
+        self._check_fit(take_rows(X, used), y, weights)
         return self
 
     def _triplet(self, X: Any) -> Floats:

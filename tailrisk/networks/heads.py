@@ -266,12 +266,11 @@ class ShortfallHead(nn.Module):
             The ESs, increasing along each row and never below `q`.
         """
         gamma = positive(self.linear(features))  # (rows, levels)
-        # Unrolled, es[j] = max(q[j], es[j - 1]) + gamma[j] is the highest, over k <= j, of
-        # q[k] + gamma[k] + ... + gamma[j] = (q[k] + gamma[k] - climbed[k]) + climbed[j].
-        climbed = gamma.cumsum(dim=1)
-        footing = q + gamma - climbed
-        es = climbed + footing.cummax(dim=1).values
-        return torch.maximum(es, q)  # only rounding could put it below
+        es: list[Tensor] = []
+        for q_j, gamma_j in zip(q.unbind(dim=1), gamma.unbind(dim=1), strict=True):
+            footing = torch.maximum(q_j, es[-1]) if es else q_j
+            es.append(footing + gamma_j)
+        return torch.stack(es, dim=1)
 
 
 class MonotoneHead(nn.Module):

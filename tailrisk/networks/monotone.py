@@ -1,27 +1,37 @@
 """A network that takes the level as an input."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
+from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, Tail, as_levels, check_choice, tail_share
+from tailrisk._checks import Floats, as_levels, tail_share
+from tailrisk._warnings import warn_if_wrong_tail
 from tailrisk.measures import value_at_risk
-from tailrisk.networks.base import NetworkModel
 from tailrisk.networks.body import Network
 from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import SMALLEST, MonotoneHead, positive
 from tailrisk.networks.mirror import Mirror
-from tailrisk.networks.response import ResponseScale, choose_scale
+from tailrisk.networks.response import (
+    ResponseScale,
+    choose_scale,
+    is_skewed_right,
+    scale_of_negated,
+    shifted_log_scale,
+)
+from tailrisk.networks.shortfall import ShortfallNetwork
 from tailrisk.networks.training import Rows
 from tailrisk.scores import pinball
 
 # These levels are trained beside the user's, so that any level can be asked for.
 ANCHORS = [0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995]
+# So are these, mirrored for a lower tail: ES depends on levels beyond its own.
+TAIL_ANCHORS = np.array([0.98, 0.999])
 # The levels over which ES integrates: dense in the tails, where the quantiles are steep.
 GRID = ndtr(np.linspace(-4.5, 4.5, 73))
 
@@ -67,7 +77,7 @@ class _MonotoneNetwork(Network):
 
 @with_shared_help
 @dataclass(repr=False, eq=False)
-class MonotoneQuantileNetwork(NetworkModel):
+class MonotoneQuantileNetwork(ShortfallNetwork):
     """The monotone composite quantile regression network, MCQRNN: a whole quantile function.
 
     The level is an input that reaches the output through positive weights only, so the quantiles
@@ -83,7 +93,7 @@ class MonotoneQuantileNetwork(NetworkModel):
     Parameters
     ----------
     tau : float or sequence of float, default=0.9
-        The level, or increasing levels. Seven more, from 0.005 to 0.995, are trained beside them.
+        The level, or increasing levels. Nine more, out to 0.999 in the tail, are trained too.
     tail : {"upper", "lower"}, default="upper"
         The side of the quantile over which ES averages.
     {training_parameters}
@@ -106,8 +116,6 @@ class MonotoneQuantileNetwork(NetworkModel):
     (2000, 3)
     """
 
-    tail: Tail = "upper"
-
     def predict(self, X: Any, tau: ArrayLike | None = None) -> Floats:
         """Predict the quantiles.
 
@@ -123,9 +131,12 @@ class MonotoneQuantileNetwork(NetworkModel):
         ndarray of shape (rows,) or (rows, levels)
             The quantiles, with a column for each level if `tau` is a sequence.
         """
-        tau = self.tau if tau is None else tau
-        levels = np.unique(as_levels(tau))
-        return _columns_at(tau, levels, self._quantiles(X, levels))
+        asked = self.tau if tau is None else tau
+        levels = np.unique(as_levels(asked))
+        q = self._quantiles(X, levels)
+        if tau is not None:
+            self._warn_if_thin(levels)
+        return _columns_at(asked, levels, q)
 
     def predict_es(self, X: Any, tau: ArrayLike | None = None) -> Floats:
         """Predict the ES, by the trapezoid rule over the levels in the tail.
@@ -142,20 +153,32 @@ class MonotoneQuantileNetwork(NetworkModel):
         ndarray of shape (rows,) or (rows, levels)
             The ES, in the shape of `predict`.
         """
-        tau = self.tau if tau is None else tau
+        _, es = self._var_and_es(X, self.tau if tau is None else tau)
+        if tau is not None:
+            self._warn_if_thin(as_levels(tau))
+            warn_if_wrong_tail(as_levels(tau), self.tail)
+        return es
+
+    def _var_and_es(self, X: Any, tau: ArrayLike) -> tuple[Floats, Floats]:
         wanted = as_levels(tau)
         in_tail = tail_share(GRID, self.tail) < tail_share(wanted, self.tail).max()
         levels = np.union1d(wanted, GRID[in_tail])
+        q = self._quantiles(X, levels)  # (rows, levels)
 
         mirror = Mirror(self.tail)
-        q = mirror.measures(self._quantiles(X, levels))
         share = mirror.order(tail_share(levels, self.tail))
-        es = mirror.measures(integrate_tail(q, share))
-        return _columns_at(tau, levels, es)
+        es = mirror.measures(integrate_tail(mirror.measures(q), share))
+        return _columns_at(tau, levels, q), _columns_at(tau, levels, es)
+
+    def _outermost(self, X: Any) -> tuple[Floats, Floats]:
+        inside_out = Mirror(self.tail).order(self._levels())
+        return self._var_and_es(X, inside_out[-1])
 
     def _quantiles(self, X: Any, levels: Floats) -> Floats:
         """Return the quantiles at increasing `levels`, which the head takes as normal scores."""
-        q = self._outputs(X, torch.tensor(ndtri(levels)))  # (rows, levels)
+        check_is_fitted(self)
+        normal_scores = self._response.mirror.values(ndtri(levels))
+        q = self._outputs(X, torch.tensor(normal_scores))  # (rows, levels)
         return np.maximum.accumulate(q, axis=1)  # only rounding could break the order
 
     def _network(self) -> nn.Module:
@@ -170,26 +193,27 @@ class MonotoneQuantileNetwork(NetworkModel):
         return composite_loss(rows.y, q, self._trained_levels)
 
     def _scale(self, y: Floats, weights: Floats) -> ResponseScale:
+        # Beyond its last knot the head goes on in a straight line, which is far too mild for a long
+        # tail. So every skewed response gets a log link, also with zeros or negative values.
         scale = choose_scale(y, weights)
-        if (y == 0).any():  # the logarithm of a quantile function with zeros is a cliff
-            return replace(scale, log_link=False)
+        if scale.log_link and y.min() > 0:
+            return scale
+        if scale.log_link or is_skewed_right(y, weights):
+            return shifted_log_scale(y, weights)
+        if is_skewed_right(-y, weights):
+            return scale_of_negated(shifted_log_scale(-y, weights), y)
         return scale
 
     def _prepare(self, y: Floats, weights: Floats) -> None:
-        self._trained_levels = np.union1d(self._levels(), ANCHORS)
+        anchors = np.union1d(ANCHORS, Mirror(self.tail).levels(TAIL_ANCHORS))
+        levels = np.union1d(self._levels(), anchors)
+        self._trained_levels = self._response.mirror.levels(levels)
         share_beyond = np.clip(ROWS_BEYOND_KNOTS / len(y), *SHARE_BEYOND_KNOTS)
         knots = -ndtri(share_beyond) * np.linspace(-1, 1, N_KNOTS)
         start = value_at_risk(y, ndtr(knots), weights)
         if self._response.log_link:
             start = np.log(start.clip(min=SMALLEST))
         self._start = (knots, start)
-
-    def _losses(self, X: Any, y: Floats) -> Floats:
-        return self._fz0(X, y, self.tail)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        check_choice(self.tail, "tail", ("upper", "lower"))
 
 
 def _columns_at(tau: ArrayLike, levels: Floats, by_level: Floats) -> Floats:

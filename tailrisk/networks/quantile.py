@@ -5,13 +5,13 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from tailrisk._checks import Floats, check_choice
-from tailrisk.measures import value_at_risk
+from tailrisk._checks import Floats, Tail, check_choice
 from tailrisk.networks.base import NetworkModel, require_positive
 from tailrisk.networks.body import Network
 from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import AdditiveHead, IndependentHead, MultiplicativeHead
-from tailrisk.networks.response import ResponseScale, amount_scale, choose_scale
+from tailrisk.networks.response import ResponseScale, amount_scale, choose_scale, scale_of_negated
+from tailrisk.networks.start import starting_var_and_es
 from tailrisk.networks.training import Rows
 from tailrisk.scores import pinball
 
@@ -68,7 +68,8 @@ class DeepQuantileRegression(NetworkModel):
         ndarray of shape (rows,) or (rows, levels)
             The quantiles, with a column for each level if `tau` is a sequence.
         """
-        return self._by_level(self._outputs(X))
+        q = self._outputs(X)  # (rows, levels)
+        return self._by_level(self._response.mirror.order(q))
 
     def _network(self) -> nn.Module:
         body = self._body()
@@ -82,16 +83,25 @@ class DeepQuantileRegression(NetworkModel):
 
     def _loss(self, network: nn.Module, rows: Rows) -> Tensor:
         q = network(rows.numbers, rows.codes)  # (rows, levels)
-        return pinball(rows.y, q, self._levels()).mean(dim=1)
+        return pinball(rows.y, q, self._trained_levels).mean(dim=1)
 
     def _scale(self, y: Floats, weights: Floats) -> ResponseScale:
-        if self.head != "multiplicative":
-            return choose_scale(y, weights)
-        require_positive(y, "head='multiplicative'", "Use head='additive', which takes any sign.")
-        return amount_scale(y, weights)
+        if self.head == "multiplicative":
+            cure = "Use head='additive', which takes any sign."
+            require_positive(y, "head='multiplicative'", cure)
+            return amount_scale(y, weights)
+        negated = choose_scale(-y, weights)
+        if negated.log_link:  # amounts with a minus sign, such as losses booked as profits
+            return scale_of_negated(negated, y)
+        return choose_scale(y, weights)
 
     def _prepare(self, y: Floats, weights: Floats) -> None:
-        self._start = value_at_risk(y, self._levels(), weights)
+        self._trained_levels = self._response.mirror.levels(self._levels())
+        log_link = self._response.log_link
+        self._start, _ = starting_var_and_es(y, weights, self._trained_levels, log_link)
+
+    def _tail(self) -> Tail:
+        return "lower" if self._levels().max() < 0.5 else "upper"
 
     def _check_settings(self) -> None:
         super()._check_settings()

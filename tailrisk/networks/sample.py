@@ -14,6 +14,7 @@ import torch
 from numpy.typing import NDArray
 
 from tailrisk._checks import Floats
+from tailrisk._covariates import as_pandas
 from tailrisk.networks.body import Scaler
 from tailrisk.networks.training import Rows
 
@@ -64,3 +65,13 @@ def number_groups(groups: Any, used: NDArray[np.bool_]) -> NDArray[np.intp]:
     if len(distinct) < 2:
         raise ValueError("A network cannot learn from 1 sample or group: it must hold some out.")
     return numbers
+
+
+def take_rows(table: Any, rows: NDArray[np.bool_]) -> Any:
+    """Return some rows of a data frame or an array, or None for None."""
+    if table is None or rows.all():
+        return table
+    table = as_pandas(table)
+    if isinstance(table, pd.DataFrame):
+        return table[rows]
+    return np.asarray(table)[rows]

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
 
 from tailrisk._checks import Floats
 from tailrisk.networks.gamma import DeepGammaRegression
 from tailrisk.networks.quantile import DeepQuantileRegression
+from tailrisk.networks.sample import take_rows
 
 FEWEST_CLAIMS = 50  # on each side of the quantile
 # The score is consistent only if b_lower > 1 > b_upper. These keep clear of that edge.
@@ -53,11 +54,18 @@ def choose_score(
     X: Any, y: Floats, weights: Floats, groups: Any, settings: dict[str, Any]
 ) -> ScoreChoice:
     """Fit a quantile, then means for the small claims, the large ones and all: one network each."""
-    y = y / np.average(y, weights=weights)
-    settings = settings | {"n_members": 1}
-    q = DeepQuantileRegression(**settings).fit(X, y, weights, groups).predict(X)
     used = weights > 0
-    parts = {"lower": used & (y <= q), "upper": used & (y > q), "mean": used}
+    X = take_rows(X, used)
+    groups = take_rows(groups, used)
+    weights = weights[used]
+    y = y[used] / np.average(y[used], weights=weights)
+
+    # These fits are only scaffolding, so `_train` spares the user their warnings.
+    settings = settings | {"n_members": 1}
+    quantile_model = DeepQuantileRegression(**settings)
+    quantile_model._train(X, y, weights, groups)
+    q = quantile_model.predict(X)
+    parts = {"lower": y <= q, "upper": y > q, "mean": np.full(len(y), True)}
     if min(rows.sum() for rows in parts.values()) < FEWEST_CLAIMS:
         raise ValueError(
             f"scoring='auto' needs {FEWEST_CLAIMS} claims on each side of the quantile. "
@@ -67,9 +75,9 @@ def choose_score(
     residuals = {}
     variance_functions = {}
     for part, rows in parts.items():
-        part_X = _take(X, rows)
-        model = DeepGammaRegression(**settings).set_params(tau=0.5)  # only its mean is used
-        model.fit(part_X, y[rows], weights[rows], _take(groups, rows))
+        part_X = take_rows(X, rows)
+        model = DeepGammaRegression(**settings)
+        model._train(part_X, y[rows], weights[rows], take_rows(groups, rows))
         fitted = model.predict_mean(part_X)
         squared = (y[rows] - fitted) ** 2
         residuals[part] = pd.DataFrame({"fitted": fitted, "squared": squared})
@@ -81,13 +89,21 @@ def choose_score(
 
 
 def _variance_function(fitted: Floats, squared: Floats, weights: Floats) -> tuple[float, float]:
-    """Return b from a line through the logarithms, and the c that is then right on average."""
+    """Return b and c from a gamma GLM of the squared residuals on the log of the fitted means.
+
+    A line through the logarithms of the squared residuals would describe the typical residual. That
+    is not the variance, and it grows at another rate if the skewness changes with the mean.
+    """
     log_fitted = np.log(fitted)
+    centred = log_fitted - np.average(log_fitted, weights=weights)
+
+    def deviance(b: float) -> float:
+        """The GLM's deviance at the best c for this b, up to constants."""
+        return np.log(np.average(squared * np.exp((b - 2) * centred), weights=weights) + TINY)
+
     b = 0.0
     if log_fitted.std() > SMALLEST_LOG_SPREAD:
-        log_squared = np.log(squared + TINY * fitted**2)
-        slope, _ = np.polyfit(log_fitted, log_squared, deg=1, w=np.sqrt(weights))
-        b = float(np.clip(2 - slope, *POWER_RANGE))
+        b = float(minimize_scalar(deviance, bounds=POWER_RANGE).x)
     c = float(np.average(squared / fitted ** (2 - b), weights=weights))
     return b, c + TINY
 
@@ -110,12 +126,3 @@ def _score_options(powers: pd.DataFrame, tau: float) -> dict[str, Any]:
         options[f"b_{part}"] = b[part]
         options[f"w_{part}"] = float(shares[part] / powers.loc[part, "c"])
     return options
-
-
-def _take(table: Any, rows: NDArray[np.bool_]) -> Any:
-    """Return some rows of a DataFrame or an array, or None for None."""
-    if table is None:
-        return None
-    if isinstance(table, pd.DataFrame):
-        return table[rows]
-    return np.asarray(table)[rows]

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from tailrisk._checks import Floats, as_vector, check_choice, check_count
+from tailrisk._covariates import as_pandas
 from tailrisk._progress import progress
 from tailrisk.measures import value_at_risk
+from tailrisk.networks.balance import fit_balance
 from tailrisk.networks.base import NetworkModel
 from tailrisk.networks.body import Network
 from tailrisk.networks.claims import ClaimNetwork
@@ -34,7 +36,8 @@ class CompositeTripletRegression(ClaimNetwork):
 
     In a part, e is the forecast of one ES or of the mean, and z is the quantity whose mean that is.
     As code, the first line is `heads.AdditiveHead.forward`, and the loss is `scores.triplet`, which
-    is applied to the claims over their mean.
+    is applied to the claims over their mean. After training, `balance.fit_balance` corrects the two
+    ESs so that the prices add up to the training claims, with their weights.
 
     Parameters
     ----------
@@ -102,6 +105,7 @@ class CompositeTripletRegression(ClaimNetwork):
         Fissler, Merz and Wüthrich (2023), section 4.4.
         """
         check_count(n_repeats, "n_repeats")
+        X = as_pandas(X)
         rng = np.random.default_rng(random_state)
         lower_es, q, upper_es = self._scaled_triplet(X).T
         claims = self._response.to_scaled(as_vector(y, "y", len(q)))
@@ -121,7 +125,8 @@ class CompositeTripletRegression(ClaimNetwork):
         return pd.DataFrame(rises, index=names, columns=["lower_es", "upper_es"])
 
     def _triplet(self, X: Any) -> Floats:
-        return self._outputs(X)
+        parts = self._outputs(X)  # (rows, 3)
+        return self._balance.apply(parts)
 
     def _scaled_triplet(self, X: Any) -> Floats:
         """Return the triplet in units of the mean claim, for which `scoring_` is meant."""
@@ -151,6 +156,11 @@ class CompositeTripletRegression(ClaimNetwork):
         lower_es = np.average(shortfall_target(y, q, self.tau, "lower"), weights=weights)
         upper_es = np.average(shortfall_target(y, q, self.tau, "upper"), weights=weights)
         self._start = [min(lower_es, q), q, max(upper_es, q)]  # rounding could break the order
+
+    def _finish(self) -> None:
+        sample = self._sample
+        parts = self._mean_output(self.members_, sample.numbers, sample.codes)
+        self._balance = fit_balance(sample.y, parts, sample.weights, self.tau)
 
     def _check_settings(self) -> None:
         super()._check_settings()

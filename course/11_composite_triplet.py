@@ -19,6 +19,8 @@
 # [3](03_judging_forecasts.ipynb) and [7](07_noncrossing_quantiles.ipynb).
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -29,6 +31,7 @@ from tailrisk import evaluation as ev
 from tailrisk.teaching import check, explore, quiz, slider, use_course_style
 
 use_course_style()
+warnings.filterwarnings("ignore", "The fitted ES is too mild|The tail of y is so heavy")
 
 claims = tr.datasets.simulate_accidents(50_000, random_state=0)
 new = tr.datasets.simulate_accidents(30_000, random_state=1)
@@ -37,6 +40,10 @@ claims.X.assign(claim=claims.y.round()).head()
 # %% [markdown]
 # The paper's Swiss claims are private, so these are **simulated**, with the same kinds of
 # covariates. We know their true distribution, and will use that only for checking.
+#
+# The cell turns off two of the library's warnings. One says that a gamma model's ES is too mild for
+# these claims, which we are about to see for ourselves. The other says that their tail is so heavy
+# that the standard errors of the upper ES below are on the small side.
 
 # %% [markdown]
 # ## One gamma for all
@@ -415,10 +422,9 @@ for ax, (judge, table), title in zip(
 
 # %% [markdown]
 # The pattern of the simulation returns. Both gamma models put the body too high by about 50 dollars
-# and the tail too low by about 400 dollars, while the triplet model's errors are about a fifth of
-# theirs. It is not perfect: its body is a little too low. On all three parts it leads, with an
-# interval that ends near zero. For the price alone, none of the three can be told from the others,
-# and the plain GLM would do.
+# and the tail too low by about 400 dollars, while the triplet model's errors are within their noise.
+# On all three parts it leads, with an interval that ends near zero. For the price alone, none of the
+# three can be told from the others, and the plain GLM would do.
 
 # %%
 real_importance = real["triplet"].permutation_importance(

@@ -247,7 +247,9 @@ plt.show()
 # %% [markdown]
 # The slope comes out near the true 1, close enough for so broad a valley. With `scoring="auto"`,
 # the library does this three times. It fits a quantile, and then a mean each to the small claims,
-# the large ones and all. Here is what it sees in the real medical expenses.
+# the large ones and all. In place of our straight line it fits a gamma GLM to the squared residuals,
+# which stays right when the skewness changes with the mean. Here are its residuals for the real
+# medical expenses, with our lines through them.
 
 # %%
 from sklearn.model_selection import GroupShuffleSplit
@@ -283,7 +285,7 @@ plt.show()
 # %% [markdown]
 # All three slopes are near 2, so the efficient powers are near 0. The lower part cannot have that,
 # and the library chooses "upper plus mean". It also sets each part's weight to the inverse of the
-# height of its variance function. In short, the data ask for almost exactly the default.
+# height of its variance function. In short, the data ask for something close to the default.
 
 # %% [markdown]
 # ## Does it pay?

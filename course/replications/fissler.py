@@ -10,6 +10,8 @@
 # 30% for the test instead of 10%, and average three networks instead of twenty.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -93,9 +95,11 @@ table_3.round(2).rename_axis("power b").T
 # %% [markdown]
 # ## Table 4: identification
 #
-# The biases of the two ES are in francs for the paper, and in dollars for us.
+# The biases of the two ES are in francs for the paper, and in dollars for us. We turn off the
+# library's warning that the gamma model's ES is too mild, because the table measures just that.
 
 # %%
+warnings.filterwarnings("ignore", "The fitted ES is too mild")
 gamma = tr.networks.DeepGammaRegression(0.9, **settings).fit(X, y)
 tables = {"triplet": triplet.predict_table(X_test), "deep gamma": gamma.predict_table(X_test)}
 table_4 = pd.concat(

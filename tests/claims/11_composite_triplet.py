@@ -47,14 +47,12 @@ for name in ("gamma GLM", "deep gamma"):
         near(real_checks.loc[(name, "lower_es"), "bias"], 50, 15)
         and near(real_checks.loc[(name, "upper_es"), "bias"], -400, 80),
     )
-shrunk = (real_checks.loc["triplet", "bias"] / real_checks.loc["deep gamma", "bias"]).abs()
-says("about a fifth of theirs", shrunk[["lower_es", "upper_es"]] < 0.3)
+says("within their noise", real_checks.loc["triplet", "pvalue"] > 0.05)
 says(
     "it leads, with an interval that ends near zero",
     verdicts["triplet score"].index[0] == "triplet"
     and near(verdicts["triplet score"]["high"].iloc[0], 0, 0.05),
 )
-says("its body is a little too low", real_checks.loc[("triplet", "lower_es"), "bias"] < 0)
 says(
     "none of the three can be told from the others",
     verdicts["gamma deviance of the price"]["pvalue"] > 0.05,

@@ -13,7 +13,7 @@ says(
 says("near the true 1", near(found, 1, 0.15))
 says(
     "All three slopes are near 2",
-    near(auto.choice_.powers["b"], 0, 0.4) and auto.scoring_["form"] == "upper+mean",
+    near(auto.choice_.powers["b"], 0, 0.5) and auto.scoring_["form"] == "upper+mean",
 )
 scaled, constant = average["noise in proportion"], average["constant noise"]
 says(

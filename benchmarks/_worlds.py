@@ -56,29 +56,31 @@ class Portfolio:
         x = rng.uniform(size=rows)
         group = rng.permutation(rows) % self.groups
         factor = np.exp(self.spread * stats.norm.ppf((group + 0.5) / self.groups))
-        size = (self.shape(x) * factor)[:, None]  # (rows, 1)
-        chance = self.chance(x)[:, None]
-
-        def exceeded_with(probability: Any) -> np.ndarray:
-            distinct, position = np.unique(probability / chance, return_inverse=True)
-            noise = self.noise.isf(distinct.clip(max=1))[position]
-            loss = np.minimum(self.shift + size * noise, self.limit)
-            return np.where(probability < chance, loss, 0)
-
-        def mean_of_worst(share: float) -> np.ndarray:
-            # The midpoint rule in v, where probability = share * v^8 tames a Pareto tail's pole.
-            v = (np.arange(400) + 0.5) / 400
-            return (exceeded_with(share * v**8) * 8 * v**7).mean(axis=1)
-
+        size = self.shape(x) * factor
+        chance = self.chance(x)
         X = pd.DataFrame({"x": x, "group": [f"g{g:03}" for g in group]})
         if self.with_square:
             X["square"] = x**2
         truth = {
-            "VaR": exceeded_with(1 - self.tau)[:, 0],
-            "ES": mean_of_worst(1 - self.tau),
-            "mean": mean_of_worst(1),
+            "VaR": self._exceeded_with(1 - self.tau, size, chance),
+            "ES": self._mean_of_worst(1 - self.tau, size, chance),
+            "mean": self._mean_of_worst(1, size, chance),
         }
-        return Sample(X, exceeded_with(rng.uniform(size=(rows, 1)))[:, 0], truth)
+        return Sample(X, self._exceeded_with(rng.uniform(size=rows), size, chance), truth)
+
+    def _exceeded_with(self, probability: Any, size: Any, chance: Any) -> np.ndarray:
+        noise = self.noise.isf(np.minimum(probability / chance, 1))
+        return np.where(probability < chance, np.minimum(self.shift + size * noise, self.limit), 0)
+
+    def _mean_of_worst(self, share: float, size: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        # The midpoint rule in v, where probability = share * v^8 tames a Pareto tail's pole.
+        v = (np.arange(200) + 0.5) / 200
+        means = np.empty(len(size))
+        for own_chance in np.unique(chance):
+            rows = chance == own_chance
+            losses = self._exceeded_with(share * v**8, size[rows, None], own_chance)  # (rows, 200)
+            means[rows] = losses @ (8 * v**7) / len(v)
+        return means
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ LOGNORMAL = stats.lognorm(1)
 
 WORLDS: dict[str, Portfolio | Series] = {
     "friendly claims": Portfolio(5000, 0.95, stats.gamma(2), friendly=True),
-    "friendly signed": Portfolio(5000, 0.95, stats.t(8), shift=-0.5, friendly=True),
+    "friendly signed": Portfolio(5000, 0.95, stats.t(8, loc=1), shift=-1.5, friendly=True),
     "skewed": Portfolio(5000, 0.99, stats.lognorm(1.3)),
     "zeros": Portfolio(10_000, 0.99, LOGNORMAL, chance=lambda x: np.where(x > 0.9, 0.3, 0.04)),
     "limit": Portfolio(5000, 0.95, LOGNORMAL, limit=10),

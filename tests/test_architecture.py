@@ -99,3 +99,12 @@ def test_the_manuals_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
+
+
+def test_the_guide_to_the_source_names_what_is_there():
+    guide = (ROOT / "docs" / "source.md").read_text("utf-8")
+    places = re.findall(r"`([\w/]+\.py)`: (.+) \|", guide)
+    assert places
+    for file, names in places:
+        nodes = nodes_of(ROOT / "tailrisk" / file)
+        assert set(re.findall(r"\w+", names)) <= {getattr(node, "name", "") for node in nodes}

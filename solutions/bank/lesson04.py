@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 import tailrisk as tr
-from tailrisk.teaching.items import Exercise, Question
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 04-corners ---
 
@@ -119,6 +119,7 @@ TWO_STEP = Exercise(
         "Least squares estimates a conditional mean, however odd the scatter of z looks."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -160,9 +161,215 @@ LOGS = Exercise(
         "It does not carry means to means: the exponential of a mean of logarithms is too low."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [CORNERS, TWO_STEP, CROSSING, LOGS]
+
+# --- 04-two-groups ---
+
+
+def group_errors(household_density, firm_density):
+    households = np.sqrt(0.9 * 0.1 / 400) / household_density
+    firms = np.sqrt(0.9 * 0.1 / 100) / firm_density
+    return {"intercept": households, "firm": np.hypot(households, firms)}
+
+
+AVERAGE_DENSITY = 0.8 * 0.1 + 0.2 * 0.1 / 3
+
+TWO_GROUPS = Exercise(
+    "04-two-groups",
+    right=group_errors(0.1, 0.1 / 3),
+    tolerance=0.005,
+    slips={
+        "The firms' losses are three times as spread out, so their density is a third.": group_errors(
+            0.1, 0.1
+        ),
+        "Give each row its own density, not the average.": group_errors(
+            AVERAGE_DENSITY, AVERAGE_DENSITY
+        ),
+        "The coefficient is the firms' quantile minus the households'. Both are uncertain.": {
+            "intercept": 0.15,
+            "firm": 0.9,
+        },
+    },
+    hints=[
+        "An exponential law of mean m has the density (1 − τ) / m at its τ-quantile.",
+        "Build the 500 rows of X and their densities with `np.repeat`, and call `sandwich_errors`.",
+    ],
+    explanation=(
+        "The fit is each group's own sample quantile, so the sandwich gives lesson 1's error for the households, "
+        "and the error of a difference for the firms. The small, wide group supplies nearly all of it."
+    ),
+)
+
+
+# --- 04-multiple ---
+
+
+def es_multiple(y, q, tau):
+    z = q + np.maximum(y - q, 0) / (1 - tau)
+    return np.mean(z / q)
+
+
+def ratio_of_means(y, q, tau):
+    return tr.scores.shortfall_target(y, q, tau).mean() / q.mean()
+
+
+def multiple_by_least_squares(y, q, tau):
+    return tr.scores.shortfall_target(y, q, tau) @ q / (q @ q)
+
+
+def multiple_on_the_tail_rows(y, q, tau):
+    return np.mean((y / q)[y > q])
+
+
+def multiple_of_the_excess(y, q, tau):
+    return es_multiple(y, q, tau) - 1
+
+
+def random_losses_and_quantiles(rng):
+    q = rng.uniform(1, 5, size=8)
+    ratios = np.append(rng.exponential(size=7), 2)
+    return {"y": q * ratios, "q": q, "tau": rng.uniform(0.5, 0.95)}
+
+
+MULTIPLE = Exercise(
+    "04-multiple",
+    right=es_multiple,
+    cases=[{"y": POINTS["y"], "q": 2 + POINTS["x"], "tau": 0.6}],
+    random_case=random_losses_and_quantiles,
+    slips={
+        "That lets the large rows dominate. Under FZ0, each row's ratio counts alike.": ratio_of_means,
+        "That minimises squared error, not FZ0.": multiple_by_least_squares,
+        "That uses only the tail rows. FZ0 scores z on all rows.": multiple_on_the_tail_rows,
+        "That is the multiple for the excess. ES includes VaR.": multiple_of_the_excess,
+    },
+    hints=[
+        "Put e = k q into the mean of z / e − 1 + log e. Which terms depend on k?",
+        "They are mean(z / q) / k + log k. Set the slope in k to zero.",
+    ],
+    explanation=(
+        "FZ0 sees only ratios, so the best multiple is the mean of z / q. "
+        "It is never below 1, so this ES cannot fall below its VaR."
+    ),
+)
+
+
+# --- The project: 04-ten-years, 04-clustered and 04-project ---
+
+TAU = 0.9
+COVARIATES = ["age", "diseases", "limitation", "coinsurance"]
+
+TEN_YEARS = Exercise(
+    "04-ten-years",
+    right={"dollars": 109.86, "percent": 26.45},
+    tolerance=0.02,
+    slips={
+        "Effects multiply: ten years give the factor exp(10 β).": {
+            "dollars": 109.86,
+            "percent": 23.47,
+        },
+        "That is the regression of log y, which is only the start.": {
+            "dollars": 109.86,
+            "percent": 28.94,
+        },
+        "Give the rise in percent: 100 times the factor minus 100.": {
+            "dollars": 109.86,
+            "percent": 1.2645,
+        },
+        "Give a percentage, not a share.": {"dollars": 109.86, "percent": 0.2645},
+    },
+    hints=[
+        "Build X with `with_ones`, and pass the expenses as a NumPy array.",
+        "`quantile_fit` and `log_link_fit` return the intercept first. The second takes several seconds.",
+    ],
+    explanation="The line adds the same dollars for everyone. The log link adds more for those who are already costly.",
+)
+
+CLUSTERED = Exercise(
+    "04-clustered",
+    right={"coefficient": 16.846, "standard error": 11.812},
+    tolerance=0.01,
+    slips={
+        "That treats the rows as independent. Add up each person's slopes before you square them.": {
+            "coefficient": 16.846,
+            "standard error": 10.661,
+        },
+    },
+    hints=[
+        "J is the covariance of the summed slopes. Row i contributes the vector x_i (z_i − e_i).",
+        "Sum those vectors for each person, into a matrix T with a row for each. Then J is `T.T @ T`, and H is as before.",
+    ],
+    explanation=(
+        "Dependence changes the noise J, and leaves the curvature H alone. "
+        "Even with some 800 rows in the tail, this effect on ES cannot be told from zero."
+    ),
+)
+
+
+def patients():
+    years = tr.datasets.load_medical()
+    is_even = years["person"] % 2 == 0
+    return years[is_even], years[~is_even]
+
+
+def library_forecasts(train, held_out):
+    model = tr.ShortfallRegression(TAU).fit(train[COVARIATES], train["expense"])
+    return model.predict(held_out[COVARIATES]), model.predict_es(held_out[COVARIATES])
+
+
+def constant_forecasts(train, held_out):
+    q = tr.value_at_risk(train["expense"], TAU)
+    e = tr.expected_shortfall(train["expense"], TAU)
+    return np.full(len(held_out), q), np.full(len(held_out), e)
+
+
+def mean_fz0(held_out, forecasts):
+    q, e = forecasts.T
+    return tr.scores.fz0(held_out["expense"], q, e, TAU).mean()
+
+
+def share_above(held_out, forecasts):
+    return np.mean(held_out["expense"] > forecasts[:, 0])
+
+
+def target_over_es(held_out, forecasts):
+    q, e = forecasts.T
+    return np.mean(tr.scores.shortfall_target(held_out["expense"], q, TAU) / e)
+
+
+PROJECT = Project(
+    "04-project",
+    kind="rows",
+    data=patients,
+    hidden=["expense"],
+    reference=library_forecasts,
+    baseline=constant_forecasts,
+    targets=[
+        Loss(
+            "held-out FZ0",
+            mean_fz0,
+            within=0.04,
+            relative=False,
+            advice="Start from step 1's covariates. With many more, some ES may come close to zero.",
+        ),
+        Statistic("share of expenses above q", share_above, goal=1 - TAU, within=0.015),
+        Statistic(
+            "mean of z / e",
+            target_over_es,
+            goal=1,
+            within=0.12,
+            advice="Above 1, ES is too mild. Did you add the excess to VaR?",
+        ),
+    ],
+    hints=[
+        "`qr_cte_fit` returns β and γ. VaR is X β, and ES is X (β + γ).",
+        "Build the design matrix of the new rows with the same columns, in the same order.",
+    ],
+    explanation="A few covariates tell much about the tail, and your model keeps its promises on people it has not seen.",
+)
+
+EXERCISES = [CORNERS, TWO_GROUPS, TWO_STEP, MULTIPLE, CROSSING, LOGS, TEN_YEARS, CLUSTERED, PROJECT]
 
 QUIZ = [
     Question(
@@ -193,5 +400,14 @@ QUIZ = [
         },
         right="No: six coefficients rest on about four tail points",
         first_edition=1,
+    ),
+    Question(
+        "Under a log link, a fracture multiplies VaR by 6 and a knee by 1.5. A bruised arm has a VaR of 1,000. What has a fractured knee?",
+        {
+            "6,500": "That adds 5,000 and 500, as a line would.",
+            "7,500": "That adds the two factors. It is their logarithms that add.",
+            "9,000": "The coefficients add inside the exponential, so the factors multiply.",
+        },
+        right="9,000",
     ),
 ]

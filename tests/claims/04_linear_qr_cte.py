@@ -1,29 +1,62 @@
+says("which costs 4.5", near(pinball(five_y, 7, 0.75).sum(), 4.5, 1e-12))
+says("The loss is then 3.25", near(tilted_loss(0), 3.25, 1e-12))
+says("the loss is 2.", near([tilted_loss(1), min(tilt_losses)], 2, 1e-9))
+says(
+    "That is our line", near(quantile_fit(with_ones(five_x), five_y, 0.75), np.array([3, 1]), 1e-7)
+)
+says(f"{1e5 * 2e5 * 8 / 1e9:.0f} gigabytes")
 says("exactly through two points", on.sum() == 2 and near(above.sum(), 30.5, 2))
 says(
     "the line stays where it is",
-    near(quantile_line(x, y + 9 * residual * above, 0.9), [intercept, slope], 1e-7),
+    near(quantile_fit(with_ones(x), y + 9 * residual * above, 0.9), beta, 1e-7),
 )
-says(f"{1e5 * 2e5 * 8 / 1e9:.0f} gigabytes")
-says("the same program exactly", near([model.intercept_, *model.coef_], [intercept, slope], 1e-7))
-says(f"buys {100 * fits.coef_[1, 0]:.0f} centimes")
-says(f"it buys {100 * fits.coef_[-2, 0]:.0f}", fits.coef_[-1] > 2 * fits.coef_[0])
+says("solves the same program", near([model.intercept_, *model.coef_], beta, 1e-7))
+
+says(f"Our slope of {beta[1]:.2f}")
+says("The sandwich is right", near(errors.iloc[1] / errors.iloc[0], 1, 0.07))
+shortcut = errors.iloc[2] / errors.iloc[0]
+says("overstates the intercept's error", shortcut["intercept"] > 1.3 and shortcut["slope"] < 0.93)
+first_error = sandwich_errors(with_ones(x), 0.1 / (1 + x), 0.09)[1]
+says("standard error is about 0.4", near(first_error, 0.4, 0.04))
+says("less than one and a half of them", -np.log(0.1) - beta[1] < 1.5 * first_error)
+
+says(f"buys {100 * profile.loc[0.1, 'slope']:.0f} centimes")
+says(f"it buys {100 * profile.loc[0.9, 'slope']:.0f}")
+margins = 1.96 * profile["error"]
+says("no flat line fits", (profile["slope"] - margins).max() > (profile["slope"] + margins).min())
 says(
-    "No flat line fits", [band["low"].max() > band["high"].min() for band in (sandwich, bootstrap)]
+    "a good second opinion", near(np.array([*slope_errors.values()]) / slope_errors["ours"], 1, 0.2)
 )
-rows = choices["The largest 10% of all rows"]
-says("more than twice too high", np.polyfit(x_big[rows, 0], y_big[rows], 1)[1] > 2 * true_es)
-says("one time in seven", near(coverage["tail rows"], 6 / 7, 0.02))
-says("close to its promise", near(coverage["two-step"], 0.95, 0.025))
-says("by about 3 points", near([qr_cte.coef_[4, 3], qr_cte.es_coef_[4, 3]], -0.3, 0.03))
+
+says("about six times", near(multipliers["injury_fracture"], 6, 0.5))
+says("the library's agree", near(forecasts["log link"] / forecasts["log link, library"], 1, 0.005))
+distance = claim_ranking["difference"]
+says("halves the line's distance", near(distance["log link"] / distance["line"], 0.5, 0.06))
+
+says("more than twice too high", largest_line[0] > 2 * true_es)
+says("more than twice as often", coverage["tail rows"] < 0.9)
+says("close to its promise", near(coverage["two-step"], 0.95, 0.02))
+says(
+    "within two standard errors of the truth",
+    np.abs(es_lines.iloc[[1, 3]].to_numpy() - true_es) < 2 * es_lines.iloc[[2, 4]].to_numpy(),
+)
+error_ratio = es_lines.iloc[4] / es_lines.iloc[2]
+says("QR+CTE has the smaller errors", error_ratio["intercept"] < error_ratio["slope"] < 1)
+big_summary = tr.ShortfallRegression(0.9).fit(x_big[:, None], y_big).summary().loc["ES"]
+says("the curvature is $1/e^2$", near(big_summary["std_error"].to_numpy(), fz0_errors, 1e-3))
+
+says("for a few drivers it is negative", 0 < np.mean(q_drivers < 0) < 0.01)
+says("is the same method", es_difference < 0.01)
+says("by about 3 points", near([at_90.coef_[3], at_90.es_coef_[3]], -0.3, 0.03))
 says(
     "about three quarters",
-    near(ranking["difference"]["linear"] / ranking["difference"].max(), 0.25, 0.04),
+    near(ranking["difference"]["QR+CTE"] / ranking["difference"].max(), 0.25, 0.04),
 )
 says(
     "too low at both ends",
     by_urban["bias"].iloc[[0, -1]].max() < -0.03 < 0.02 < by_urban["bias"].iloc[6],
 )
-says("*negative* share", qr_cte.predict(typical)[-1].min() < 0)
+says("all nine levels", typical_q[-1] < 0)
 says("a small share of 50,000", 0 < crossed.to_numpy().sum() < 500)
 says(
     "guarantees only the second",
@@ -33,12 +66,18 @@ says(
     "thousands of drivers",
     crossed_small.iloc[:, 5:].to_numpy().sum() > max(2000, crossed_small.to_numpy().sum() / 2),
 )
-says("the worst case", es_small[worst, -3] > es_small[worst, -2])
 says(
     "negative for about 2% of the new drivers",
-    near((es[:, -1] == q[:, -1]).mean(), 0.02, 0.005) and "tau=0.99" in str(caught[0].message),
+    near((es_nine[:, -1] == qr_cte.predict(new.X)[:, -1]).mean(), 0.02, 0.005)
+    and "tau=0.99" in str(caught[0].message),
 )
 says(
     "ten points for six coefficients",
     all(part in str(caught_small[0].message) for part in ("Only 10 points", "6 coefficients")),
 )
+
+# The lesson's own functions are enough for the project, and give the library's result on real data.
+chosen = patients[["age", "diseases", "limitation", "coinsurance"]]
+coefficients = qr_cte_fit(with_ones(chosen), patients["expense"].to_numpy(), 0.9)
+library_es = tr.ShortfallRegression(0.9).fit(chosen, patients["expense"]).predict_es(chosen)
+says("Here is the whole method", near(with_ones(chosen) @ sum(coefficients) / library_es, 1, 0.005))

@@ -1,9 +1,12 @@
 """The composite triplet."""
 
 import numpy as np
+import pandas as pd
+import torch
+from scipy import stats
 
 import tailrisk as tr
-from tailrisk.teaching.items import Exercise, Question
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 11-lower-part ---
 
@@ -89,6 +92,7 @@ INFLATION = Exercise(
         "That adds 400 to a price of 1,140, although nine claims in ten have not changed."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -149,14 +153,250 @@ TWO_CUTS = Exercise(
     first_edition=1,
 )
 
-EXERCISES = [LOWER_PART, INFLATION, TWO_CUTS]
+
+# --- 11-kept ---
+
+
+def with_price(lower, q, upper):
+    return {"lower ES": lower, "quantile": q, "upper ES": upper, "price": 0.9 * lower + 0.1 * upper}
+
+
+KEPT = Exercise(
+    "11-kept",
+    right=with_price(770, 2640, 2640 + 0.4 * 1.1 * 4900),
+    tolerance=0.002,
+    slips={
+        "The reinsurer pays a share of the excess over the threshold, not of the whole claim.": (
+            with_price(770, 2640, 0.4 * 1.1 * 7300)
+        ),
+        "The reinsurer pays 60%, so the insurer keeps 40%.": (
+            with_price(770, 2640, 2640 + 0.6 * 1.1 * 4900)
+        ),
+        "All prices rise by 10%, and every quantile and mean with them.": (
+            with_price(700, 2400, 2400 + 0.4 * 4900)
+        ),
+    },
+    hints=[
+        "Which claims does the reinsurance touch? Does it change their order?",
+        "The upper ES is the quantile plus a mean excess. The insurer keeps 40% of that excess.",
+    ],
+    explanation=(
+        "The cover leaves the small claims and the quantile alone, and shrinks the gap to the upper ES. "
+        "Inflation then scales all three. A gamma model could not express the first change at all."
+    ),
+)
+
+
+# --- 11-outwards ---
+
+
+def outwards(raw):
+    q = torch.exp(raw[:, 1])
+    lower = q * torch.sigmoid(raw[:, 0])
+    upper = q * (1 + torch.exp(raw[:, 2]))
+    return torch.stack([lower, q, upper], dim=1)
+
+
+def gap_alone(raw):
+    lower, q, upper = outwards(raw).T
+    return torch.stack([lower, q, upper - q], dim=1)
+
+
+def gap_as_an_amount(raw):
+    lower, q, _ = outwards(raw).T
+    return torch.stack([lower, q, q + torch.exp(raw[:, 2])], dim=1)
+
+
+def share_alone(raw):
+    lower, q, upper = outwards(raw).T
+    return torch.stack([lower / q, q, upper], dim=1)
+
+
+def random_raw(rng):
+    return {"raw": rng.normal(size=(4, 3))}
+
+
+OUTWARDS = Exercise(
+    "11-outwards",
+    right=outwards,
+    cases=[{"raw": np.array([[0.0, 0.0, 0.0], [-1.0, 0.7, 0.4]])}],
+    random_case=random_raw,
+    differentiate=["raw"],
+    slips={
+        "The last column is only the gap. Add the quantile.": gap_alone,
+        "The gap is a multiple of the quantile, so multiply it by q.": gap_as_an_amount,
+        "The sigmoid is a share. Multiply it by the quantile.": share_alone,
+    },
+    hints=[
+        "Compute q first. Then solve each of the other two descriptions for its ES.",
+        "`torch.stack([lower, q, upper], dim=1)` joins three columns.",
+    ],
+    explanation=(
+        "A share lies between 0 and 1 and the gap is positive, so the order holds for any raw outputs. "
+        "A covariate that only scales the claims has to move just one of them, the middle one."
+    ),
+)
+
+
+# --- 11-start ---
+
+
+def raw_start(lower, q, upper):
+    share = lower / q
+    return np.log([share / (1 - share), q, (upper - q) / q])
+
+
+def log_of_the_share(lower, q, upper):
+    return np.log([lower / q, q, (upper - q) / q])
+
+
+def additive_start(lower, q, upper):
+    return np.log([lower, q - lower, upper - q])
+
+
+def log_of_the_ratio(lower, q, upper):
+    return raw_start(lower, q, upper + q)
+
+
+def random_triplet(rng):
+    lower, q, upper = np.cumsum(rng.uniform(0.2, 3, size=3))
+    return {"lower": lower, "q": q, "upper": upper}
+
+
+START = Exercise(
+    "11-start",
+    right=raw_start,
+    cases=[{"lower": 0.5, "q": 2.0, "upper": 5.0}],
+    random_case=random_triplet,
+    slips={
+        "The logarithm undoes exp, but not the sigmoid. Solve share = 1 / (1 + exp(−r)) for r.": (
+            log_of_the_share
+        ),
+        "That starts the lesson's head. This one has other formulas.": additive_start,
+        "The last raw output describes the gap above the quantile, not the whole upper ES.": (
+            log_of_the_ratio
+        ),
+    },
+    hints=[
+        "Solve each of the head's three formulas for its raw output.",
+        "The inverse of the sigmoid is log(share / (1 − share)).",
+    ],
+    explanation=(
+        "With these biases and zero weights, the untrained network is the best constant forecast. "
+        "Training then has only the effects of the covariates left to learn."
+    ),
+)
+
+
+# --- 11-project ---
+
+TAU = 0.8
+TRUTH = ["true_lower", "true_q", "true_upper"]
+# What each cause adds to the log of the median claim, and each home's spread of the log claim.
+CAUSES = {"appliance": -0.5, "drain": -0.2, "roof": 0.1, "pipe": 0.4, "frost": 0.9}
+HOMES = {"bungalow": 0.35, "terrace": 0.55, "detached": 0.8, "flat": 1.2}
+
+
+def water_claims():
+    """Simulate lognormal claims. The cause sets their size, and the kind of home their spread."""
+    rng = np.random.default_rng(11)
+    n = 42_000
+    claims = pd.DataFrame(
+        {
+            "cause": rng.choice(list(CAUSES), size=n),
+            "home": rng.choice(list(HOMES), size=n),
+            "sum_insured": 1000 * np.round(rng.lognormal(5.5, 0.4, size=n)),
+            "building_age": rng.integers(0, 100, size=n),
+        }
+    )
+    size = (claims["sum_insured"] / 250_000) ** 0.6
+    median = 1500 * size * np.exp(claims["cause"].map(CAUSES))
+    spread = claims["home"].map(HOMES) + 0.002 * claims["building_age"]
+    claims["claim"] = np.round(median * np.exp(spread * rng.normal(size=n)), 2)
+
+    mean = median * np.exp(spread**2 / 2)
+    cut = stats.norm.ppf(TAU)
+    share_below = stats.norm.cdf(cut - spread)  # of the mean
+    held_out = claims.assign(
+        true_lower=mean * share_below / TAU,
+        true_q=median * np.exp(spread * cut),
+        true_upper=mean * (1 - share_below) / (1 - TAU),
+    )
+    return claims.iloc[:12_000], held_out.iloc[12_000:]
+
+
+def true_triplet(train, held_out):
+    return held_out[TRUTH].to_numpy()
+
+
+def constant_triplet(train, held_out):
+    lower = tr.expected_shortfall(train["claim"], TAU, "lower")
+    q = tr.value_at_risk(train["claim"], TAU)
+    upper = tr.expected_shortfall(train["claim"], TAU)
+    return np.tile([lower, q, upper], (len(held_out), 1))
+
+
+def triplet_score(held_out, forecast):
+    return tr.scores.triplet(held_out["claim"], *forecast.T, TAU).mean()
+
+
+def share_of_large_claims(held_out, forecast):
+    return np.mean(held_out["claim"] > forecast[:, 1])
+
+
+def prices_over_claims(held_out, forecast):
+    price = TAU * forecast[:, 0] + (1 - TAU) * forecast[:, 2]
+    return price.sum() / held_out["claim"].sum()
+
+
+PROJECT = Project(
+    "11-project",
+    kind="rows",
+    data=water_claims,
+    hidden=["claim", *TRUTH],
+    reference=true_triplet,
+    baseline=constant_triplet,
+    targets=[
+        Loss(
+            "held-out triplet score",
+            triplet_score,
+            within=0.015,
+            advice="Is the level 0.8 everywhere, and are the forecasts scaled back to euros?",
+        ),
+        Statistic(
+            "share of claims above the quantile",
+            share_of_large_claims,
+            goal=1 - TAU,
+            within=0.025,
+            advice="The lesson's functions read `tau`, which is 0.9 unless you change it.",
+        ),
+        Statistic(
+            "sum of the prices over that of the claims",
+            prices_over_claims,
+            goal=1,
+            within=0.03,
+            advice="Balance the forecasts with factors from the training claims.",
+        ),
+    ],
+    hints=[
+        "Copy `TripletHead`. Start its layer at `raw_start(*start)`, and let `forward` call `outwards`.",
+        "Divide the claims by their mean, and encode new claims with `encode(new_claims, X_train)`.",
+        "Average three members, multiply by the mean claim, and apply the two balance factors.",
+    ],
+    explanation=(
+        "The reference is the true triplet of each claim, so little is left to gain. "
+        "The kind of home sets the spread of these claims, which one gamma shape could not follow."
+    ),
+)
+
+EXERCISES = [LOWER_PART, INFLATION, TWO_CUTS, KEPT, OUTWARDS, START, PROJECT]
 
 QUIZ = [
     Question(
         "At τ = 0.9, class A has the triplet (500, 1,500, 3,000) and class B has (400, 1,200, 6,000). Which has the higher price?",
         {
             "A": "Its typical claim is dearer, but its price is 450 + 300 = 750.",
-            "B": "360 + 600 = 960, against 750. The tail outweighs the cheaper body.",
+            "B": "360 + 600 = 960, against 750. Its large claims outweigh its cheaper small ones.",
         },
         right="B",
         first_edition=1,
@@ -179,5 +419,23 @@ QUIZ = [
         },
         right="Cut lower",
         first_edition=1,
+    ),
+    Question(
+        "You train with squared error, b = 2, in the upper part. The loss falls and falls. What is happening?",
+        {
+            "The network is overfitting": "It would happen with unlimited data too, and on the validation rows.",
+            "The quantile is running away": "φ′ is positive, so a high z⁺ is rewarded, and a wrong q makes z⁺ high.",
+            "Nothing bad: squared error is consistent": "For a mean, it is. But here the forecast q moves the target.",
+        },
+        right="The quantile is running away",
+    ),
+    Question(
+        "At τ = 0.9 a model's lower ES averages 500 and its upper ES 5,000. The targets z⁻ and z⁺ average 500 and 5,500. How far do its prices fall short of the claims?",
+        {
+            "By 10%": "The upper ES has a weight of only a tenth in the price.",
+            "By 5%": "The prices average 450 + 500 = 950, and the claims 450 + 550 = 1,000.",
+            "By 1%": "The large claims are a tenth of the number, but over half of the money.",
+        },
+        right="By 5%",
     ),
 ]

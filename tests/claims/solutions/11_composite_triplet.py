@@ -1,12 +1,12 @@
-says(f"rises by {rise_in_percent:.0f}%")
+import tailrisk as tr
+
 claim = np.array([1.0, 3, 9])
+two_terms = (claim - 2) ** 2 + 4 * tr.scores.pinball(claim, 4, 0.8) / 0.8
+says("a squared error plus a pinball loss", np.allclose(lower_part(claim, 2, 4, 0.8), two_terms))
+at_start = outwards(as_tensor([raw_start(0.5, 2, 5).tolist()]))
+says("Solve each formula for its raw output", near(at_start, [0.5, 2, 5], 1e-5))
 says(
-    "a squared error plus a pinball loss",
-    np.allclose(
-        lower_part(claim, 2, 4, 0.8), (claim - 2) ** 2 + 4 * tr.scores.pinball(claim, 4, 0.8) / 0.8
-    ),
+    "about the same in every kind of home",
+    by_home["lower ES"].max() < 1.2 * by_home["lower ES"].min(),
 )
-says(
-    "within about 10% of the truth, against 40% and more",
-    errors.loc["network"].max() < 12.5 and errors.loc["constant"].min() > 40,
-)
+says("over three times as much", by_home["upper ES"]["flat"] > 3 * by_home["upper ES"]["bungalow"])

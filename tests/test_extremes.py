@@ -2,6 +2,7 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -176,3 +177,46 @@ def test_an_estimator_whose_var_sits_on_zero_is_named():
     y[200:] = 0
     with pytest.warns(tr.TailRiskWarning, match="mostly zero"):
         tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), 0.999).fit(x, y)
+
+
+def test_a_var_that_sits_on_zero_for_some_rows_is_named():
+    x, y = portfolio(stats.expon(), 0)
+    safe = x < 0.2
+    claims = np.random.default_rng(1).uniform(size=len(y)) < np.where(safe[:, 0], 0.03, 0.3)
+    with pytest.warns(tr.TailRiskWarning, match="mildest VaR.*mostly zero"):
+        tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), 0.999).fit(1.0 * safe, y * claims)
+
+
+def test_small_risks_keep_their_own_scale_beside_large_ones():
+    rng = np.random.default_rng(0)
+    scales = pd.Series({"flat": 1, "shop": 10, "refinery": 1000})
+    X = pd.DataFrame({"kind": rng.choice(scales.index, 15_000)})
+    y = scales[X["kind"]].to_numpy() * rng.exponential(size=len(X))
+    model = tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), 0.999).fit(X, y)
+    found = model.predict(pd.DataFrame({"kind": scales.index}))
+    assert_allclose(found, scales * np.log(1000), rtol=0.15)
+
+
+def test_rounding_does_not_lighten_the_tail():
+    y = stats.genpareto(0.3).rvs(20_000, random_state=0)
+    exact = tr.ParetoTail().fit(y).expected_shortfall(0.999)
+    assert tr.ParetoTail().fit(y.round()).expected_shortfall(0.999) == pytest.approx(exact, rel=0.1)
+    with pytest.warns(tr.TailRiskWarning, match="rounded.*threshold=4.5"):
+        tr.ParetoTail(4).fit(y.round())
+
+
+def test_limits_inside_the_tail_are_named_and_then_allowed_for():
+    rng = np.random.default_rng(0)
+    y = rng.lognormal(size=20_000)
+    limits = rng.choice([8, 15, np.inf], len(y), p=[0.6, 0.3, 0.1])
+    with pytest.warns(tr.TailRiskWarning, match="inside the tail.*equal 15"):
+        tr.ParetoTail().fit(np.minimum(y, limits))
+    model = tr.ParetoTail().fit(np.minimum(y, limits), limit=limits)
+    assert model.value_at_risk(0.999) == pytest.approx(stats.lognorm(1).ppf(0.999), rel=0.15)
+
+
+def test_the_default_threshold_stays_below_a_limit_that_many_losses_reach():
+    law = stats.genpareto(0.3)
+    model = tr.ParetoTail().fit(law.rvs(20_000, random_state=0).clip(max=2), limit=2)
+    row = model.summary(0.9).loc["VaR 0.9"]
+    assert model.threshold_ < 2 < row["low"] < law.ppf(0.9) < row["high"]

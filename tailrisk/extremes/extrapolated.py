@@ -4,15 +4,20 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import binom
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from tailrisk._checks import Floats, Tail, as_levels, tail_share, tail_sign, warn
 from tailrisk._estimator import TailEstimator, response_and_weights
+from tailrisk._warnings import effective_size
 from tailrisk.extremes.pareto import ParetoTail
+from tailrisk.measures import value_at_risk
 
-# A row's scale is at least this share of the mean scale, for a fitted ES can touch its VaR.
-LEAST_SCALE = 0.1
+NARROWEST_ROWS = 20  # the exceedances that tell how small a scale can be
+MILDEST_SHARE = 0.2  # the rows in which to look for a VaR that rests on zero
+LEAST_EXCEEDED = 0.75  # a VaR should be exceeded at least this often, relative to its level
+SIGNIFICANCE = 0.001
 ON_THE_FIT = 1e-9  # a smaller scaled excess is rounding: a quantile line rests on some of its rows
 
 
@@ -47,7 +52,9 @@ class ExtrapolatedTail(TailEstimator):
 
     References
     ----------
-    The scaling is ours. `ParetoTail` gives the source of the fit.
+    McNeil and Frey (2000), Estimation of tail-related risk measures for heteroscedastic financial
+    time series: an extreme value approach, Journal of Empirical Finance 7, 271-300. They fit the
+    tail to returns scaled by a GARCH volatility. The scaling by q and e is ours.
 
     Examples
     --------
@@ -91,12 +98,12 @@ class ExtrapolatedTail(TailEstimator):
         self.n_features_in_ = self.estimator_.n_features_in_
 
         q, mean_excess = self._anchor(X)
-        self._least_scale = LEAST_SCALE * np.average(mean_excess, weights=weights)
-        if not self._least_scale > 0:
-            raise ValueError("The estimator's ES equals its VaR. Give it a less extreme level.")
-        r = tail_sign(self._tail) * (response - q) / mean_excess.clip(min=self._least_scale)
+        excess = tail_sign(self._tail) * (response - q)
+        self._least_scale = _least_scale(excess, mean_excess, weights)
+        r = excess / mean_excess.clip(min=self._least_scale)
         self.pareto_ = ParetoTail(threshold=ON_THE_FIT).fit(r, weights)
-        self._warn_if_the_anchor_slips(own_share, mean_excess, weights)
+        if not self._warn_if_seldom_exceeded(own_share, q, r, weights):
+            self._warn_if_the_scale_is_held(mean_excess, weights)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -175,18 +182,43 @@ class ExtrapolatedTail(TailEstimator):
             )
         return own_share
 
-    def _warn_if_the_anchor_slips(
-        self, own_share: float, mean_excess: Floats, weights: Floats
-    ) -> None:
-        if self.pareto_.share_ < 0.75 * own_share:
-            warn(
-                f"Only {100 * self.pareto_.share_:.2g}% of y exceed the estimator's VaR, "
-                f"not {100 * own_share:.2g}%, so the rows' tails may begin at different levels. "
-                "If y is mostly zero, give the estimator a level at which its VaR is above zero."
-            )
+    def _warn_if_seldom_exceeded(
+        self, own_share: float, q: Floats, r: Floats, weights: Floats
+    ) -> bool:
+        """Look at all rows, and at those whose VaR may rest on zero. Returns whether it warned."""
+        outward = tail_sign(self._tail) * q
+        mildest = outward <= value_at_risk(outward, MILDEST_SHARE, weights)
+        for name, rows in [("all rows", weights > 0), ("the rows with the mildest VaR", mildest)]:
+            share = np.average(r[rows] > ON_THE_FIT, weights=weights[rows])
+            count = round(effective_size(weights[rows]))
+            chance = binom.cdf(round(share * count), count, own_share)
+            if share < LEAST_EXCEEDED * own_share and chance < SIGNIFICANCE:
+                warn(
+                    f"Only {100 * share:.2g}% of {name} exceed the estimator's VaR, "
+                    f"not {100 * own_share:.2g}%, so the rows' tails may begin at different levels. "
+                    "If y is mostly zero, give the estimator a level at which every VaR is above zero."
+                )
+                return True
+        return False
+
+    def _warn_if_the_scale_is_held(self, mean_excess: Floats, weights: Floats) -> None:
         held = np.average(mean_excess < self._least_scale, weights=weights)
         if held > 0.05:
             warn(
                 f"On {100 * held:.0f}% of the rows the estimator's ES is hardly beyond its VaR, "
                 "so their tail's width is a guess. Use fewer covariates or a less extreme level."
             )
+
+
+def _least_scale(excess: Floats, mean_excess: Floats, weights: Floats) -> float:
+    """A floor for the scale, as a fitted ES can touch its VaR.
+
+    It is half the median excess seen on the rows that are predicted to be narrowest. A floor taken
+    from all rows would swamp the small risks of a portfolio that also has large ones.
+    """
+    exceeds = (excess > ON_THE_FIT * mean_excess) & (weights > 0)
+    if not (exceeds.any() and mean_excess.any()):
+        raise ValueError("The estimator's ES equals its VaR. Give it a less extreme level.")
+    smallest_scales = np.sort(mean_excess[exceeds])[:NARROWEST_ROWS]
+    narrowest = exceeds & (mean_excess <= smallest_scales.max())
+    return value_at_risk(excess[narrowest], 0.5, weights[narrowest]) / 2

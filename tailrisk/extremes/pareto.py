@@ -30,6 +30,12 @@ DEFAULT_EXCESSES = 50
 FEWEST_EXCESSES = 5
 FEW_EXCESSES = 30  # with fewer, the shape's standard error is above 0.2
 
+# A pile is a value that is far more common than its neighbours, and ends much of what reaches it.
+PILE_COUNT = 10
+PILE_RATIO = 5
+PILE_SHARE = 0.25
+COARSE_SHARE = 0.1  # with more of the excesses on the first step of a grid, its rounding matters
+
 
 def pareto_var(share: Any, u: float, zeta: Any, xi: Any, sigma: Any) -> Any:
     """The loss that is exceeded with probability `share`, if u is exceeded with probability zeta.
@@ -59,8 +65,9 @@ class ParetoTail(Model):
     Parameters
     ----------
     threshold : float, default=None
-        The threshold u. By default it leaves a tenth of the values that are not zero beyond it, but
-        at least 50 of them, or half if there are fewer than 100. Try others: the fit should hold.
+        The threshold u. By default it leaves a tenth of the values beyond it, but at least 50, or
+        half if there are fewer than 100. Zeros and values at their limit are not counted. It lies
+        midway between two values, which suits rounded data. Try others: the fit should hold.
     tail : {"upper", "lower"}, default="upper"
         The side of the threshold to fit: "upper" for losses, "lower" for returns.
 
@@ -79,7 +86,9 @@ class ParetoTail(Model):
 
     References
     ----------
-    The function `fpot` of the R package evd, against which the fit and its intervals are tested.
+    McNeil (1997), Estimating the tails of loss severity distributions using extreme value theory,
+    ASTIN Bulletin 27, 117-138. The fit and its intervals are tested against `fpot` of the R
+    package evd.
 
     Examples
     --------
@@ -125,7 +134,7 @@ class ParetoTail(Model):
         censored = _reaches_limit(values, limit, sign)
 
         losses = sign * values  # from here on, the tail is an upper one
-        u = self._threshold(losses, weights)
+        u = self._threshold(losses[~censored], weights[~censored])
         if (censored & (losses <= u) & (weights > 0)).any():
             raise ValueError(
                 f"Some values are at a limit that is not beyond the threshold, {sign * u:g}. "
@@ -133,6 +142,9 @@ class ParetoTail(Model):
             )
         beyond = (losses > u) & (weights > 0)
         _check_excesses(losses[beyond & ~censored], sign * u)
+        _warn_if_piled(losses[beyond & ~censored], sign)
+        if (losses == u).any():
+            _warn_if_rounded(losses[beyond], sign, u)
 
         # In the likelihood the weights add up to the number of equal rows that they are worth.
         count = effective_size(weights[beyond])
@@ -235,10 +247,15 @@ class ParetoTail(Model):
         # Policies without a claim say nothing about where the tail of the claims begins.
         counted = (losses != 0) & (weights > 0)
         if not counted.any():
-            raise ValueError("y is zero everywhere, so it has no tail to fit.")
+            raise ValueError("y is zero everywhere, or at its limit, so it has no tail to fit.")
         rows = effective_size(weights[counted])
         share = min(max(DEFAULT_SHARE, DEFAULT_EXCESSES / rows), 0.5)
-        return value_at_risk(losses[counted], 1 - share, weights[counted])
+        last_within = value_at_risk(losses[counted], 1 - share, weights[counted])
+        further = losses[(losses > last_within) & (weights > 0)]
+        if len(further) == 0:
+            return last_within
+        # A loss rounded to 5 may have been 4.5, so that is where the values above 4 begin.
+        return (last_within + further.min()) / 2
 
     def _estimate(self, formula: Any, tau: ArrayLike) -> Any:
         check_is_fitted(self)
@@ -279,4 +296,32 @@ def _check_excesses(uncensored: Floats, threshold: float) -> None:
         raise ValueError(
             f"Only {distinct} distinct value(s) of y lie beyond the threshold, {threshold:g}. "
             f"A fit needs {FEWEST_EXCESSES} that are not at a limit. Choose a less extreme threshold."
+        )
+
+
+def _warn_if_piled(uncensored: Floats, sign: int) -> None:
+    """Look for a pile inside the tail. One at its end is for `warn_if_capped`."""
+    values, counts = np.unique(uncensored, return_counts=True)
+    reaching = counts.sum() - counts.cumsum() + counts
+    padded = np.pad(counts, 1)
+    neighbours = np.maximum(padded[:-2], padded[2:])
+    stands_out = (counts >= PILE_COUNT) & (counts > PILE_RATIO * neighbours)
+    piles = np.flatnonzero(stands_out & (counts > PILE_SHARE * reaching) & (values < values[-1]))
+    if len(piles):
+        last = piles[-1]
+        warn(
+            f"y piles up inside the tail: {counts[last]} values equal {sign * values[last]:g}, "
+            "which no Pareto law allows. If that is the limit of some policies, pass `limit` to fit. "
+            "If it is a standard amount, choose a threshold beyond it."
+        )
+
+
+def _warn_if_rounded(beyond: Floats, sign: int, u: float) -> None:
+    """A threshold on a step of rounded data adds half a step to every excess."""
+    first = beyond.min()
+    count = np.count_nonzero(beyond == first)
+    if count >= PILE_COUNT and count > COARSE_SHARE * len(beyond):
+        warn(
+            "y looks rounded, and the threshold is one of its values, which makes the tail too light. "
+            f"Put it midway to the next value: threshold={sign * (u + first) / 2:g}."
         )

@@ -148,6 +148,7 @@ quiz("00")
 # | | [8 · The dual network](08_dual_network.ipynb) | Where does one driver stand among their peers? |
 # | | [11 · The composite triplet](11_composite_triplet.ipynb) | Do small and large claims have different causes? |
 # | | [12 · Choosing the score](12_choosing_the_score.ipynb) | Which score learns fastest? |
+# | **Extremes** | [15 · Beyond the data](15_beyond_the_data.ipynb) | What can we say at 99.5% and 99.9%, where the data run out? |
 # | **Your turn** | [13 · Capstone](13_capstone.ipynb) | What does all this say about my own file? |
 #
 # These notebooks are your own copy. Write in them as you like: starting the course again never

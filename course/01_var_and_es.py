@@ -738,8 +738,9 @@ answers.round()
 # data, the answer comes from your assumptions.**
 #
 # Tell the board about 60 million, with the interval, and that the truth is more likely to lie above
-# that interval than below. Lesson 15, *Beyond the data*, takes up this problem. It fits a Pareto
-# tail to the large losses alone, and shows how to choose where "large" begins.
+# that interval than below. [Lesson 15, *Beyond the data*](15_beyond_the_data.ipynb), takes up this
+# problem. It fits a Pareto tail to the large losses alone, and shows how to choose where "large"
+# begins.
 
 # %% [markdown]
 # ## Project: how much reinsurance?

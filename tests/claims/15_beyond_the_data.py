@@ -1,0 +1,108 @@
+from scipy import integrate
+
+says(f"the largest cost {fires.max():.0f} million")
+
+# One law for many tails
+points = np.array([0.01, 0.05, 0.15])
+for law, start, shape, scale in [
+    (stats.pareto(2), 10, 0.5, 5),
+    (stats.expon(), 3, 0, 1),
+    (stats.uniform(), 0.8, -1, 0.2),
+]:
+    chances = law.sf(start + points) / law.sf(start)
+    says("one formula", near(chances, stats.genpareto.sf(points, shape, scale=scale), 1e-9))
+says("1/(1 + y^2)", near(world.sf(3), 0.1, 1e-12))
+true_mean_excess = integrate.quad(world.sf, 2, np.inf)[0] / world.sf(2)
+says("nearly straight from about 2 on", near(true_mean_excess, 5 * np.arctan(1 / 2), 1e-6))
+
+
+def slope_between(values, a, b):
+    thresholds, means = mean_excesses(values)
+    between = (thresholds > a) & (thresholds < b)
+    return np.polyfit(thresholds[between], means[between], 1)[0]
+
+
+says("seems to turn exponential", near(slope_between(sample, 10, 30), 0, 0.25))
+steep = min(slope_between(fires, 1, 10), slope_between(fires, 20, 60))
+says("flatter from 10 to 20", slope_between(fires, 10, 20) < steep)
+
+# The fit
+example = {"u": 10, "zeta": 0.1, "xi": 0.5, "sigma": 5}
+says(f"99.9% VaR is {tail_var(0.999, **example):.0f}.")
+says(f"50/0.5 = {tail_es(0.999, **example):.0f}$")
+
+# Bias against noise
+says("four samples in", near(np.mean(sample_ratios < 1), 0.8, 0.06))
+says("scatter widely", ratios[20].std() > 5 * ratios[1800].std())
+says("about 60% too low", near(ratios[1800].median(), 0.4, 0.05))
+says("about half the error", near(typical_error[500] / sample_error, 0.5, 0.05))
+says("with 500 excesses", typical_error.idxmin() == 500)
+says("worse than the baseline", typical_error[[20, 1800]] > sample_error)
+says("about a quarter on average", near(typical_error.min(), 0.25, 0.03))
+says("between 0.5 and 0.7", near(stability["shape"], 0.6, 0.11))
+says("the lowest VaR in the table", stability["99.9% VaR"].idxmin() == 10)
+says("over a third", 4 / 3 < stability.loc[3, "99.9% VaR"] / stability.loc[10, "99.9% VaR"] < 1.45)
+says("They agree", near(agreement.iloc[0] / agreement.iloc[1], 1, 1e-3))
+above_60 = 109 * stats.genpareto.sf(50, danish["xi"], scale=danish["sigma"])
+says(f"expects {above_60:.1f} such fires", np.sum(fires > 60) == 4)
+says(f"its ES of {tail_es(0.99, **danish):.0f}")
+says(f"the sample's {tr.expected_shortfall(fires, 0.99):.0f}")
+says(f"or {fires_a_year:.0f} a year")
+says(f"bring {200 * fires_a_year:,.0f} fires")
+
+# Intervals
+says(f"exceeds {tail_var(0.999, **danish):.0f} million")
+says(
+    "150 is plausible", drop(150, 0.999, fires, danish) < 3.84 < drop(50, 0.999, fires, danish) / 3
+)
+says("misses far", misses.loc[True, "symmetric"] > 0.075)
+says("always on the dangerous side", misses.loc[False, "symmetric"] == 0)
+says("much nearer to its promise", near(misses["profile"], 0.025, 0.025))
+ends = intervals[["low", "high"]]
+says("within about a fifth", near(ends.loc[0.99] / intervals.loc[0.99, "VaR"], 1, 0.23))
+says("from {:.0f} to {:.0f} million".format(*ends.loc[0.999]))
+rarest = intervals.iloc[-1]
+says("more than ten times", rarest["high"] > 10 * rarest["low"])
+says("reaches below zero", rarest["VaR"] < 1.96 * rarest["standard error"])
+widths = library.summary(0.999).loc["VaR 0.999", ["low", "high"]] / ends.loc[0.999]
+says("a little wider", 0.97 < widths["low"] < 1 < widths["high"] < 1.03)
+says(f"exceeds about {intervals.loc[0.995, 'VaR']:.0f} million")
+says("about 600 million", near(rarest["VaR"], 600, 15))
+says("from 210 to 3,700", near(ends.iloc[-1] / [210, 3700], 1, 0.03))
+
+# A policy limit
+says("about one in 200", near(np.mean(paid == 15), 0.005, 0.001))
+says(f"The true VaR is {truth:.1f}")
+shares = capped["99.9% VaR"] / truth
+says("a third and a half", near(shares.iloc[:2], [2 / 3, 1 / 2], 0.05))
+says("recovers the tail", near(shares[["censored", "library, censored"]], 1, 0.1))
+says("censored fit", near(shares["censored"], shares["library, censored"], 1e-3))
+
+# Layers
+fire_tail = stats.genpareto(danish["xi"], loc=10, scale=danish["sigma"])
+area = danish["zeta"] * integrate.quad(fire_tail.sf, 50, 100)[0]
+says("Differentiate to check it", near(layer_cost(50, 100, **danish), area, 1e-9))
+pairs = pd.DataFrame(plausible)
+says("Collect all pairs", pairs["xi"].between(0.1, 1.1))
+says("Collect all pairs", (pairs["sigma"] / danish["sigma"]).between(0.55, 1.9))
+burnt = prices["burning cost"] / prices["GPD"]
+says("the methods agree", near(burnt.iloc[:2], 1, 0.1))
+third = prices.iloc[2]
+says("twice the GPD's price", near(burnt.iloc[2], 2, 0.1))
+says("three fires", third["fires in it"] == 3 and third["burning cost"] < 0.7 * third["high"])
+cover = prices.loc["200 xs 300"]
+says(f"asks {cover['GPD']:.1f} million", cover["burning cost"] == 0)
+says("than a tenth of that", 0.05 < cover["low"] / cover["GPD"] < 0.1)
+says("over six times", 6 < cover["high"] / cover["GPD"] < 7)
+
+# Covariates
+says("the library's are close", near(lines["by hand"] / lines["library"], 1, 0.05))
+says("somewhat too high", lines[["by hand", "library"]].min(axis=1) > lines["truth"])
+says("by about 40%", near(errors["extrapolated"].mean() / errors["direct"].mean(), 0.6, 0.06))
+
+# When extrapolation fails
+says("about half the truth to about twice", near(failures.iloc[0] / [0.5, 1, 2], 1, 0.12))
+says("the typical fit overshoots", failures.loc["lognormal", "median"] > 1.15)
+says("double the truth", near(failures.loc["ceiling", "median"], 2, 0.2))
+says("eighth of the truth", near(failures.loc["second cause", "median"], 1 / 8, 0.015))
+says("Two samples in three", near(np.mean(~catastrophe.any(axis=1)), 2 / 3, 0.07))

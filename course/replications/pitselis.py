@@ -15,7 +15,9 @@ import numpy as np
 import pandas as pd
 
 import tailrisk as tr
+from tailrisk.teaching import use_course_style
 
+use_course_style()
 warnings.filterwarnings("ignore", "The between-group covariance")
 pd.set_option("display.width", 140, "display.max_columns", 20)
 
@@ -84,14 +86,13 @@ paper_a = np.array(
         [0.001023, -0.047084, 0.498908],
     ]
 )
+paper_v = 9.584 * np.linalg.inv(factors.T @ factors)
 diagonals = {
     "paper's A": np.diag(paper_a),
     "sum of squares of the printed table": 9 * table_2a.var(axis=1),
     "our A": np.diag(var.between_),
-    "paper's V, from its s² of 9.584": 9.584 * np.diag(np.linalg.inv(factors.T @ factors)),
+    "paper's V, from its s² of 9.584": np.diag(paper_v),
     "our V, averaged": np.diag(var.within_.groupby("term", sort=False).mean()),
-    "paper's Z, where legible": [0.997, np.nan, 0.998],
-    "our Z, averaged": np.diag(var.credibility_.groupby("term", sort=False).mean()),
 }
 diagonals = pd.DataFrame(
     {name: np.asarray(values) for name, values in diagonals.items()}, factors.columns
@@ -101,10 +102,31 @@ print(f"The mean residual variance is {residual_variance:.2f}.")
 diagonals.round(4)
 
 # %% [markdown]
-# The paper's $s^2$ is close to the variance of the residuals, not to that of a quantile. Both slips
-# push credibility towards 1. That is why the paper's credible coefficients hardly differ from the
-# individual ones. Our $V$ in this table is only a rough guide: it presumes that the fitted plane is
-# a 5% quantile, and without an intercept it is not.
+# The paper's $s^2$ is close to the variance of the residuals, not to that of a quantile. So there
+# are two slips, and both push credibility towards 1. We mend them one at a time, in the paper's own
+# model without an intercept, and show the diagonal of $Z = A\,(A + V)^{-1}$.
+
+# %%
+our_v = var.within_.groupby("term", sort=False).mean().to_numpy()
+mended = pd.DataFrame(columns=factors.columns, dtype=float)
+for name, A, V in [
+    ("as printed", paper_a, paper_v),
+    ("A divided by nine", paper_a / 9, paper_v),
+    ("and V for a quantile", paper_a / 9, our_v),
+]:
+    mended.loc[name] = np.diag(A @ np.linalg.inv(A + V))
+mended.loc["our whole fit"] = np.diag(var.credibility_.groupby("term", sort=False).mean())
+mended.round(3)
+
+# %% [markdown]
+# The first row gives back the paper's 0.997 and 0.998, its two legible entries. That is why its
+# credible coefficients hardly differ from the individual ones. With both slips mended, the market,
+# size and value coefficients have credibilities of 0.90, 0.60 and 0.91. So two of the three are
+# still largely believed. Our whole fit also subtracts the noise from $A$, gives each industry its
+# own $V$ and does not repeat `Telcm`. It finds 0.86, 0.46 and 0.91.
+#
+# Our $V$ is only a rough guide here: it presumes that the fitted plane is a 5% quantile, and
+# without an intercept it is not.
 
 # %% [markdown]
 # ## Table 3: CTE
@@ -220,7 +242,7 @@ below = pd.DataFrame(
 
 # %% [markdown]
 # Here are the credible coefficients of all four measures with an intercept, the CTE by two steps,
-# and both covariances as in lesson 6. The pooling stays the paper's, towards one collective.
+# and $V$ as in lesson 6. The pooling stays the paper's, towards one collective.
 
 # %%
 pd.concat({name: coefficients(model.credible_coef_) for name, model in corrected.items()}).round(2)
@@ -232,8 +254,10 @@ credibility = pd.Series(
 credibility.round(2).to_frame("mean credibility").T
 
 # %% [markdown]
-# The tail now sits in the intercepts, two to eight percentage points below zero. And credibility is
-# well short of the paper's 0.99: even 88 years leave a tail regression with something to borrow.
+# The tail now sits in the intercepts, two to eight percentage points below zero. The mean
+# credibility is 0.6 to 0.7: even 88 years leave a tail regression with something to borrow. This is
+# a different model, with four coefficients, so the figure does not measure the paper's two slips.
+# Those are in "The credibility step" above.
 #
 # **Source.** Pitselis (2017), *Risk measures in a quantile regression credibility framework with
 # Fama/French data applications*, Insurance: Mathematics and Economics. The data are Eugene Fama's

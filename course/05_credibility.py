@@ -590,8 +590,8 @@ print(f"State 4's own line: {lines[3].round(1)}. Its V:\n{V[3].round()}")
 # coefficient need not lie between its own value and the collective's.**
 #
 # The collective is again the mean weighted by the precisions, now $(A + V_j)^{-1}$. In the code,
-# `np.linalg.inv` and `@` work on all $K$ matrices of a stack at once. `times` spells out a matrix
-# times a vector, $\sum_j M_{kij}\,d_{kj}$, for each group $k$.
+# `np.linalg.inv` and `@` work on all $K$ matrices of a stack at once. The `einsum` in `times` is a
+# quick way to write `[M @ d for M, d in zip(matrices, vectors)]`.
 
 
 # %%

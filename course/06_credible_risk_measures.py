@@ -248,9 +248,9 @@ def judge(method, portfolios):
         n = np.array([len(y) for y in groups])
         top = np.argsort(truth)[-8:]
         error = np.sqrt(np.mean((estimate / truth - 1) ** 2))
-        rows.append(
-            [error, n @ estimate / (n @ truth), n[top] @ estimate[top] / (n[top] @ truth[top])]
-        )
+        total = n @ estimate / (n @ truth)
+        dangerous = n[top] @ estimate[top] / (n[top] @ truth[top])
+        rows.append([error, total, dangerous])
     return pd.DataFrame(rows, columns=["error", "total", "dangerous eight"])
 
 

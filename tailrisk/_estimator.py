@@ -88,6 +88,11 @@ def response_and_weights(X: Any, y: Any, sample_weight: Any) -> tuple[Floats, Fl
     X = as_pandas(X)
     if not hasattr(X, "shape"):
         X = np.asarray(X, dtype=object)
+    if not X.shape:
+        raise ValueError(
+            f"X must be a table with a row for each y, not {X.item()!r}. "
+            "Without covariates, use value_at_risk, expected_shortfall or ParetoTail."
+        )
     rows = X.shape[0]
     response = as_vector(column_or_1d(y, warn=True), "y", rows)
     return response, as_weights(sample_weight, rows)

@@ -107,8 +107,6 @@ def warn_if_heavy_tail(excesses: Floats, consequence: str) -> None:
     Rows within VaR should come along, with a negative distance: the shape of a generalised Pareto
     law is fitted to the outer tenth of all rows, which is far less noisy than the tail alone.
     """
-    from scipy.stats import genpareto
-
     ordered = np.sort(excesses)
     beyond_var = int(np.count_nonzero(ordered > 0))
     count = min(max(len(ordered) // 10, beyond_var), len(ordered) - 1, 2000)
@@ -116,12 +114,20 @@ def warn_if_heavy_tail(excesses: Floats, consequence: str) -> None:
     outer = outer[outer > 0]
     if len(outer) < 20:  # too few to tell, which the rule for thin tails is for
         return
-    shape, _, _ = genpareto.fit(outer / np.median(outer), 0.2, floc=0, scale=1.0)
+    shape = pareto_shape(outer)
     if shape > HEAVY_SHAPE:
         warn(
             f"The tail of y is so heavy that its variance may be infinite (Pareto shape {shape:.2f}). "
             f"{consequence}"
         )
+
+
+def pareto_shape(excesses: Floats) -> float:
+    """The maximum-likelihood shape of a generalised Pareto law for positive `excesses`."""
+    from scipy.stats import genpareto
+
+    shape, _, _ = genpareto.fit(excesses / np.median(excesses), 0.2, floc=0, scale=1.0)
+    return float(shape)
 
 
 def _is_below(points: float, needed: float) -> bool:

@@ -53,3 +53,9 @@ def test_a_lazy_frame_and_a_missing_category_are_named():
 def test_other_joblib_backends_run(backend):
     with joblib.parallel_config(backend=backend):
         assert parallel_map(abs, [-1, -2, -3], 2, "numbers") == [1, 2, 3]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+def test_no_covariates_at_all_is_named(model):
+    with pytest.raises(ValueError, match="Without covariates"):
+        model.fit(None, Y)

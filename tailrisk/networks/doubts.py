@@ -6,10 +6,10 @@ against the training rows, because a network knows nothing beyond their range.
 """
 
 import numpy as np
-from scipy.stats import betabinom, genpareto
+from scipy.stats import betabinom
 
 from tailrisk._checks import Floats, warn
-from tailrisk._warnings import effective_size
+from tailrisk._warnings import effective_size, pareto_shape
 
 MILDEST_RATIO = 0.85  # of the model's ES to the data's
 STANDARD_ERRORS = 2  # by which the model must also fall short
@@ -66,7 +66,7 @@ def warn_if_too_heavy(y: Floats, var: Floats, es: Floats, weights: Floats) -> No
     beyond = outer[outer > outer.min()] - outer.min()
     if len(np.unique(beyond)) < FEWEST_OUTER_POINTS / 2:  # counts or classes
         return
-    shape, _, _ = genpareto.fit(beyond / np.median(beyond), 0.2, floc=0, scale=1.0)
+    shape = pareto_shape(beyond)
     if shape > HEAVIEST_SHAPE:
         warn(
             f"The tail of y is very heavy (Pareto shape {shape:.2f}). "

@@ -67,6 +67,11 @@ def caviar(world: Series, old: Sample, new: Sample, **settings: Any) -> Estimate
     return {"VaR": tr.CAViaR(world.tau, **settings).fit(old.y).forecast(new.y)}
 
 
+def shortfall_caviar(world: Series, old: Sample, new: Sample, **settings: Any) -> Estimates:
+    model = tr.ShortfallCAViaR(world.tau, **settings).fit(old.y)
+    return {"VaR": model.forecast(new.y), "ES": model.forecast_es(new.y)}
+
+
 PORTFOLIO_MODELS: dict[str, Callable[..., Estimates]] = {
     "QuantileRegression": partial(regression, tr.QuantileRegression),
     "ShortfallRegression": partial(regression, tr.ShortfallRegression),
@@ -89,6 +94,8 @@ NETWORK_MODELS = {kind.__name__: partial(regression, kind) for kind in NETWORKS}
 SERIES_MODELS: dict[str, Callable[..., Estimates]] = {
     "CAViaR": caviar,
     "CAViaR, restricted": partial(caviar, restricted=True),
+    "ShortfallCAViaR": shortfall_caviar,
+    "ShortfallCAViaR, excess": partial(shortfall_caviar, shortfall="excess"),
 }
 MODELS = PORTFOLIO_MODELS | NETWORK_MODELS | SERIES_MODELS
 

@@ -11,6 +11,7 @@ from . import reading as reading
 from . import scores as scores
 from ._checks import TailRiskWarning as TailRiskWarning
 from .caviar import CAViaR as CAViaR
+from .caviar import ShortfallCAViaR as ShortfallCAViaR
 from .credibility import Buhlmann as Buhlmann
 from .credibility import BuhlmannStraub as BuhlmannStraub
 from .credibility import CredibleRisk as CredibleRisk

@@ -170,16 +170,9 @@ def test_exogenous_series_and_lags_carry_into_forecasts():
     model = CAViaR(0.8, "linear", lags=3).fit(data.y[:350], data.X[:350])
     whole = CAViaR(0.8, "linear", lags=3).fix(model.coef_, data.y, data.X).quantiles_
     assert_allclose(model.forecast(data.y[350:], data.X[350:]), whole[350:])
-    assert list(model.summary()) == [
-        "intercept",
-        "lag 1",
-        "lag 2",
-        "lag 3",
-        "x",
-        "persistence",
-        "pinball",
-        "coverage",
-    ]
+    terms = ["intercept", "lag 1", "lag 2", "lag 3", "x", "persistence"]
+    errors = [f"{term}_se" for term in terms]
+    assert list(model.summary()) == [*terms, "pinball", "coverage", *errors]
 
 
 @specs

@@ -1,7 +1,7 @@
 """Machinery: convert a `CAViaR` that version 0.1.0 pickled.
 
 Format 1 keeps the whole training problem, with the recursion as a number and the adaptive spec's
-sharpness as a last coefficient. Format 2 keeps a spec, the levels and all the training dates.
+sharpness as a last coefficient. Format 2 keeps a spec, its inputs, the levels and all the training dates.
 """
 
 from typing import Any
@@ -23,6 +23,7 @@ def from_format_1(model: Any) -> None:
     del model._last_date
     model._dates = dates_of(model.quantiles_)
     model._levels = problem.levels
+    model._inputs = problem.inputs
     if problem.kind == ADAPTIVE_KIND:
         model._spec = Adaptive(sharpness=float(model._coef[0, -1]))
         model._coef = model._coef[:, :-1].copy()

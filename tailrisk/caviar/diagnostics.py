@@ -17,6 +17,7 @@ TAIL_SHARE = 0.1  # nearer the centre, a quantile of returns may well change its
 TRACKING = 0.3  # a quantile with a higher rank correlation follows the level of y, not its spread
 ROUNDING = 1e-6  # of the spread of y: a quantile that sits on an atom is not beyond it
 RUNAWAY = 3  # times the farthest that y has ever been from its median
+STRAY_FACTOR = 3  # times beyond the exogenous factors of the training days
 
 # A crisis alone can give a well-fitted 1% VaR six times its hits, which is for a backtest to judge.
 # A forecast has lost touch if it is hit one day in ten, within these multiples of its level.
@@ -26,7 +27,9 @@ MAX_HIT_RATIO = 10
 HIT_PVALUE = 1e-6  # low, as hits come in clusters, and each level and each refit is tested
 
 
-def warn_of_training_data(problem: Problem, categories: dict[str, float] | None) -> None:
+def warn_of_training_data(
+    problem: Problem, coefficients: int, categories: dict[str, float] | None
+) -> None:
     """Warn if the thinnest tail has too few points, or if y is capped in a tail that is fitted."""
     shares = np.minimum(problem.levels, 1 - problem.levels)
     thinnest = shares.round(12).argmin()
@@ -34,7 +37,7 @@ def warn_of_training_data(problem: Problem, categories: dict[str, float] | None)
         np.ones(len(problem.y)),
         problem.levels[thinnest],
         shares[thinnest],
-        coefficients=len(problem.spec.terms),
+        coefficients=coefficients,
         categories=categories,
         cure=_cure(problem.spec, "Use a longer series or a less extreme level."),
     )
@@ -74,6 +77,18 @@ def warn_if_runaway(spec: Spec, levels: Floats, seen: Floats, q: Floats) -> None
         warn(
             f"The forecast at tau={levels[j]:g} runs away to {q[day, j]:+.3g}, "
             f"while y stays between {seen.min():+.3g} and {seen.max():+.3g}. {cure}"
+        )
+
+
+def warn_if_factor_strays(fitted: Floats, new: Floats) -> None:
+    """Warn if exogenous series scale the forecasts far more than they did on any training day."""
+    strays = (new < fitted.min() / STRAY_FACTOR) | (new > fitted.max() * STRAY_FACTOR)
+    if strays.any():
+        warn(
+            f"X_new lies far outside the training data on {strays.sum()} of {len(new)} days. "
+            f"It multiplies the forecast by {new[strays][0]:.3g}, "
+            f"against {fitted.min():.3g} to {fitted.max():.3g} in training. "
+            "Check its unit, or refit with those days."
         )
 
 

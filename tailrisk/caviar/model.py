@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._checks import Floats, as_floats, as_levels, as_vector
+from tailrisk._checks import Floats, as_floats, as_levels, as_vector, check_count
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
 from tailrisk._migrations import Model
@@ -20,10 +20,18 @@ from tailrisk.caviar.diagnostics import (
     warn_of_training_data,
 )
 from tailrisk.caviar.gaps import check_dates_follow
+from tailrisk.caviar.inference import error_names, quantile_errors, warn_if_missing
 from tailrisk.caviar.objective import penalised_loss
 from tailrisk.caviar.problem import Problem
 from tailrisk.caviar.searches import first_guess, solve_cma, solve_nelder_mead
-from tailrisk.caviar.series import as_columns, as_one_day, as_series, dates_of, labelled_like
+from tailrisk.caviar.series import (
+    as_columns,
+    as_exogenous,
+    as_one_day,
+    as_series,
+    dates_of,
+    labelled_like,
+)
 from tailrisk.caviar.settings import build_spec, check_settings
 from tailrisk.caviar.specs import MAX_PERSISTENCE, SPECS, IndirectGarch, Linear, tail_signs
 from tailrisk.measures import value_at_risk
@@ -263,19 +271,51 @@ class CAViaR(Model):
         q = np.asarray(forecasts).reshape(len(outcomes), len(self._levels))
         return -float(pinball(outcomes, q, self._levels).mean())
 
-    def summary(self) -> pd.DataFrame:
-        """The coefficients, and how well each level fits the training series.
+    def summary(self, *, neighbours: int | None = None) -> pd.DataFrame:
+        """The coefficients, how well each level fits the training series, and standard errors.
+
+        The errors are Engle and Manganelli's, `tailrisk.caviar.inference.quantile_errors`. They
+        hold for a right model and a long series. Each level gets those of a free fit, evaluated at
+        `coef_`. So they leave out both the noise that a penalty or a bound removes, and the bias
+        that it adds if the truth does not obey it. A coefficient on its bound can only err inwards.
+
+        Parameters
+        ----------
+        neighbours : int or None, default=None
+            How many of the days nearest to the quantile estimate the density there. None follows
+            Hall and Sheather's bandwidth. Engle and Manganelli took 40 at 1% and 60 at 5%.
 
         Returns
         -------
         DataFrame
-            A row for each level: `coef_`, the mean `pinball` loss, and as `coverage` the share of
-            y at or below the quantile.
+            A row for each level: `coef_`, the mean `pinball` loss, as `coverage` the share of y at
+            or below the quantile, and a standard error for each coefficient, as in `loss_se`.
+
+        Warns
+        -----
+        TailRiskWarning
+            If the data do not fix a coefficient, whose standard error is then NaN.
         """
         check_is_fitted(self)
         losses = pinball(self._y, self._q, self._levels)  # (days, levels)
         hits = self._y[:, np.newaxis] <= self._q
-        return self.coef_.assign(pinball=losses.mean(axis=0), coverage=hits.mean(axis=0))
+        table = self.coef_.assign(pinball=losses.mean(axis=0), coverage=hits.mean(axis=0))
+        return pd.concat([table, self._standard_errors(neighbours)], axis=1)
+
+    def _standard_errors(self, neighbours: int | None) -> pd.DataFrame:
+        terms = self._spec.terms
+        y = self._y[self._spec.warm_up - 1 :]
+        if neighbours is not None:
+            check_count(neighbours, "neighbours", minimum=len(terms) + 1)
+            if neighbours > len(y):
+                raise ValueError(f"neighbours={neighbours} exceeds the {len(y)} days. Use fewer.")
+        q = self._q[self._spec.warm_up - 1 :].T.copy()  # (levels, days)
+        slopes = self._spec.derivatives(self._coef, self._inputs, q, self._levels)
+        errors = np.empty((len(q), len(terms)))
+        for j, tau in enumerate(self._levels):
+            errors[j] = quantile_errors(y, q[j], slopes[j, :, : len(terms)], tau, neighbours)
+        warn_if_missing(errors, terms)
+        return pd.DataFrame(errors, self.coef_.index, error_names(terms))
 
     def _set_up(self, y: ArrayLike, X: Any) -> Problem:
         """Check the arguments and the data, and join them in a problem."""
@@ -295,7 +335,7 @@ class CAViaR(Model):
         self._covariates = None if X is None else Covariates(self, as_columns(X))
         names = [] if self._covariates is None else self._covariates.design_names
         spec = build_spec(self, self._y, names)
-        inputs = spec.inputs(self._y, self._exogenous(X, len(self._y), "X"))
+        inputs = spec.inputs(self._y, as_exogenous(self._covariates, X, len(self._y), "X"))
         return Problem(
             spec=spec,
             inputs=inputs,
@@ -321,22 +361,11 @@ class CAViaR(Model):
             )
         return np.where(wrong_sign, 0.0, starts)
 
-    def _exogenous(self, X: Any, length: int, name: str) -> Floats:
-        """X as numbers, of shape (days, columns). Without X there are no columns."""
-        if (X is None) != (self._covariates is None):
-            raise ValueError(f"{name} must be given exactly if the model was fitted with X.")
-        if self._covariates is None:
-            return np.empty((length, 0))
-        matrix = self._covariates.design(as_columns(X))
-        if len(matrix) != length:
-            raise ValueError(f"{name} has {len(matrix)} rows, but the series has {length}.")
-        return matrix
-
     def _warn_of_data(self, problem: Problem, X: Any) -> None:
         categories = None
         if self._covariates is not None:
             categories = self._covariates.category_sizes(as_columns(X), np.ones(len(self._y)))
-        warn_of_training_data(problem, categories)
+        warn_of_training_data(problem, len(problem.spec.terms), categories)
         if isinstance(problem.spec, Linear):
             Design(problem.inputs[1:, 1:], intercept=True).warn_if_collinear(problem.spec.terms)
 
@@ -364,6 +393,7 @@ class CAViaR(Model):
         terms = problem.spec.terms
 
         self._spec = problem.spec
+        self._inputs = problem.inputs
         self._levels = problem.levels
         self._coef = np.ascontiguousarray(coef)
         self._q = q.T.copy()  # (days, levels)
@@ -378,7 +408,7 @@ class CAViaR(Model):
 
     def _continue(self, y_new: Floats, X_new: Any) -> Floats:
         """Run the recursion on through new values. The result has shape (days, levels)."""
-        exogenous = self._exogenous(X_new, len(y_new), "X_new")
+        exogenous = as_exogenous(self._covariates, X_new, len(y_new), "X_new")
         # The last training days are the warm-up, and the last fitted quantiles are the start.
         warm_up = self._spec.warm_up
         y = np.concatenate([self._y[-warm_up:], y_new])

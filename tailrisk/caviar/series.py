@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tailrisk._checks import Floats, as_vector
-from tailrisk._covariates import as_pandas
+from tailrisk._covariates import Covariates, as_pandas
 
 ISO_DATE = r"\d{4}-\d\d-\d\d"
 
@@ -51,6 +51,18 @@ def as_columns(X: Any) -> Any:
     if np.ndim(X) == 1:
         return np.reshape(X, (-1, 1))
     return X
+
+
+def as_exogenous(covariates: Covariates | None, X: Any, length: int, name: str) -> Floats:
+    """X as numbers, of shape (days, columns). Without X there are no columns."""
+    if (X is None) != (covariates is None):
+        raise ValueError(f"{name} must be given exactly if the model was fitted with X.")
+    if covariates is None:
+        return np.empty((length, 0))
+    matrix = covariates.design(as_columns(X))
+    if len(matrix) != length:
+        raise ValueError(f"{name} has {len(matrix)} rows, but the series has {length}.")
+    return matrix
 
 
 def as_one_day(X: Any, columns: int) -> Any:

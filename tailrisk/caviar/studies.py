@@ -19,17 +19,24 @@ from tailrisk.caviar.diagnostics import warn_if_hit_too_often
 from tailrisk.caviar.model import CAViaR
 from tailrisk.caviar.repeats import warns_once
 from tailrisk.caviar.series import as_columns, as_series
+from tailrisk.caviar.shortfall import ShortfallCAViaR
 from tailrisk.evaluation import crossing_share, rank
 from tailrisk.scores import pinball
 
 SEED_LIMIT = 2**63
 
 
-class Refits(NamedTuple):
+class ForecastsAndCoefficients(NamedTuple):
     """`forecasts` has a row for each day. `coef` has one for each refit's first day and level."""
 
     forecasts: Any
     coef: pd.DataFrame
+
+
+class Refits(ForecastsAndCoefficients):
+    """It unpacks as `forecasts, coef`. For a model of ES, `es` is laid out like `forecasts`."""
+
+    es: Any = None
 
 
 @warns_once
@@ -74,7 +81,7 @@ def penalty_path(
 
 @warns_once
 def refit_forecasts(
-    model: CAViaR,
+    model: CAViaR | ShortfallCAViaR,
     y: Any,
     initial: int,
     step: int = 1,
@@ -89,7 +96,7 @@ def refit_forecasts(
 
     Parameters
     ----------
-    model : CAViaR
+    model : CAViaR or ShortfallCAViaR
         The model to refit. It is not changed.
     y : array-like of shape (days,)
         The series, oldest value first.
@@ -108,7 +115,8 @@ def refit_forecasts(
     -------
     Refits
         `forecasts` has a row for each day after the first `initial`. `coef` has one for each
-        refit's first day and level.
+        refit's first day and level. The result unpacks into these two. Its `es` holds the ES
+        forecasts of a `ShortfallCAViaR`, and is None for a `CAViaR`.
 
     References
     ----------
@@ -120,6 +128,9 @@ def refit_forecasts(
     >>> result = refit_forecasts(CAViaR(0.1), load_sp500()["2008"], initial=200, step=20)
     >>> len(result.forecasts), len(result.coef)
     (53, 3)
+    >>> result = refit_forecasts(ShortfallCAViaR(0.025), load_sp500(), initial=4000, step=500)
+    >>> bool((result.es < result.forecasts).all())
+    True
     """
     values = as_series(y, "y", X)
     check_count(initial, "initial")
@@ -137,7 +148,9 @@ def refit_forecasts(
     labelled = isinstance(y, pd.Series | pd.DataFrame)
     series = pd.Series(values, index=y.index if labelled else None)
     refit_days = range(initial, len(values), step)
-    work = partial(_refit, seeded(model), series, exogenous, step, window)
+    if isinstance(model, CAViaR):
+        model = seeded(model)
+    work = partial(_refit, model, series, exogenous, step, window)
     refits = parallel_map(work, refit_days, n_jobs, "refits")
 
     forecasts = pd.concat([refit.forecasts for refit in refits])
@@ -145,7 +158,11 @@ def refit_forecasts(
     q = forecasts.to_numpy().reshape(len(forecasts), -1)
     warn_if_hit_too_often(as_levels(model.tau), values[initial:], q)
     coef = pd.concat([refit.coef for refit in refits], keys=series.index[refit_days], names=["day"])
-    return Refits(forecasts if labelled else forecasts.to_numpy(), coef)
+    result = Refits(forecasts if labelled else forecasts.to_numpy(), coef)
+    if isinstance(model, ShortfallCAViaR):
+        es = pd.concat([refit.es for refit in refits])
+        result.es = es if labelled else es.to_numpy()
+    return result
 
 
 @warns_once
@@ -224,7 +241,12 @@ def seeded(model: CAViaR, **changes: Any) -> CAViaR:
 
 
 def _refit(
-    model: CAViaR, y: pd.Series, X: pd.DataFrame | None, step: int, window: int | None, day: int
+    model: CAViaR | ShortfallCAViaR,
+    y: pd.Series,
+    X: pd.DataFrame | None,
+    step: int,
+    window: int | None,
+    day: int,
 ) -> Refits:
     """Fit to the days before `day`, and forecast the next `step` days."""
     first = 0 if window is None else max(day - window, 0)
@@ -233,7 +255,12 @@ def _refit(
     X_past = None if X is None else X.iloc[past]
     X_future = None if X is None else X.iloc[future]
     fit = clone(model).fit(y.iloc[past], X_past)
-    return Refits(fit.forecast(y.iloc[future], X_future), fit.coef_)
+    if not isinstance(fit, ShortfallCAViaR):
+        return Refits(fit.forecast(y.iloc[future], X_future), fit.coef_)
+    q, es = fit._forecasts(y.iloc[future], X_future)  # both at once, to count each warning once
+    result = Refits(q, fit.coef_)
+    result.es = es
+    return result
 
 
 def _as_penalties(penalties: Sequence[float]) -> list[float]:

@@ -3,8 +3,10 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from tailrisk.teaching.items import Exercise, Question
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 09-recursion ---
 
@@ -60,6 +62,42 @@ RECURSION = Exercise(
         "At most one of the two news terms is not zero, so gains and losses each have a slope of their own."
     ),
     first_edition=1,
+    last_edition=1,
+)
+
+
+# --- 09-indirect ---
+
+
+def indirect_garch(factor):
+    beta0 = 0.02 * factor
+    beta1 = 0.1 * factor
+    return {"beta0": beta0, "beta1": beta1, "tomorrow": -np.sqrt(beta0 + beta1 * 9 + 0.85 * 4)}
+
+
+INDIRECT_ANSWER = indirect_garch(2.6**2)
+
+INDIRECT = Exercise(
+    "09-indirect",
+    right=INDIRECT_ANSWER,
+    tolerance=0.005,
+    slips={
+        "The equation is in squares, so multiply it by the square of the shocks' quantile.": indirect_garch(
+            2.6
+        ),
+        "Take the negative root: a lower quantile is below zero.": INDIRECT_ANSWER
+        | {"tomorrow": -INDIRECT_ANSWER["tomorrow"]},
+        "That is the square of tomorrow's VaR. Take its negative root.": INDIRECT_ANSWER
+        | {"tomorrow": INDIRECT_ANSWER["tomorrow"] ** 2},
+    },
+    hints=[
+        "The VaR is −2.6 σ. What is its square?",
+        "Multiply the whole GARCH equation by 2.6², and write q² wherever you find 2.6² σ².",
+    ],
+    explanation=(
+        "The squared VaR is 2.6² times the variance, so ω and α take that factor and θ stays. "
+        "The square forgets the return's sign: a rise of 3% deepens the VaR as much as a fall."
+    ),
 )
 
 
@@ -239,7 +277,131 @@ LOOK_AHEAD = Exercise(
     first_edition=1,
 )
 
-EXERCISES = [RECURSION, READING, LOOK_AHEAD]
+
+# --- The project: 09-benchmark, 09-fit and 09-project ---
+
+TAU = 0.05
+
+
+def oil_days():
+    from arch.data import wti  # slow to import, and only the project needs it
+
+    prices = wti.load()["DCOILWTICO"].dropna()
+    returns = 100 * np.log(prices).diff().rename("return").rename_axis("date")
+    return returns["2000":"2009"], returns["2010":"2018"]
+
+
+# From arch_model(oil, mean="Zero"). The solution notebook works them out by hand.
+LONG_RUN_VOLATILITY = 2.60
+NEXT_VAR = -3.04
+
+BENCHMARK = Exercise(
+    "09-benchmark",
+    right={"long-run volatility": LONG_RUN_VOLATILITY, "next VaR": NEXT_VAR},
+    tolerance=0.012,
+    slips={
+        "That is the long-run variance. Take its root.": {
+            "long-run volatility": LONG_RUN_VOLATILITY**2,
+            "next VaR": NEXT_VAR,
+        },
+        "Take the shocks' quantile from the standardised returns, not from the normal law.": {
+            "long-run volatility": LONG_RUN_VOLATILITY,
+            "next VaR": -3.16,
+        },
+        "That is the VaR of the last day. Take one more step of the recursion.": {
+            "long-run volatility": LONG_RUN_VOLATILITY,
+            "next VaR": -3.11,
+        },
+    },
+    hints=[
+        "The variance returns to ω / (1 − α − θ).",
+        "The path ends with the last day's variance. Take one more step of the recursion, with the last return.",
+    ],
+    explanation="The variance gives the size of tomorrow's tail, and the standardised past its shape.",
+)
+
+
+def training_days_twice():
+    train, _ = oil_days()
+    return train, train
+
+
+def library_coefficients(train, _):
+    return tr.CAViaR(TAU).fit(train).coef_.loc[TAU].to_numpy()
+
+
+def constant_coefficients(train, _):
+    return np.array([tr.value_at_risk(train, TAU), 0, 0, 0])
+
+
+def training_loss(train, coef):
+    return tr.CAViaR(TAU).fix(coef, train).objective_
+
+
+FIT = Project(
+    "09-fit",
+    kind="value",
+    data=training_days_twice,
+    reference=library_coefficients,
+    baseline=constant_coefficients,
+    targets=[
+        Loss(
+            "pinball loss on the training days",
+            training_loss,
+            within=0.001,
+            advice="Check the order: intercept, gain, loss, persistence. A loss enters as a positive number.",
+        )
+    ],
+    hints=[
+        "`asymmetric` makes the inputs. Pass it a NumPy array.",
+        "Scan θ with `best_for_theta`, and polish the best candidate, as `fit_caviar` does.",
+    ],
+    explanation="That is the lowest dip. Both slopes are negative: for oil, a jump upwards also announces risk.",
+)
+
+
+def library_forecasts(train, held_out):
+    return tr.CAViaR(TAU).fit(train).forecast(held_out)
+
+
+def constant_forecasts(train, held_out):
+    return pd.Series(tr.value_at_risk(train, TAU), held_out.index)
+
+
+def pinball_loss(held_out, q):
+    return tr.scores.pinball(held_out, q, TAU).mean()
+
+
+def hit_rate(held_out, q):
+    return np.mean(held_out.to_numpy() <= q)
+
+
+PROJECT = Project(
+    "09-project",
+    kind="series",
+    data=oil_days,
+    reference=library_forecasts,
+    baseline=constant_forecasts,
+    targets=[
+        Loss(
+            "held-out pinball loss",
+            pinball_loss,
+            within=0.02,
+            advice="Does your recursion run on from the training days, with a memory of weeks?",
+        ),
+        Statistic("hit rate", hit_rate, goal=TAU, within=0.015),
+    ],
+    hints=[
+        "Fit once, outside the function. Inside it, only run the recursion.",
+        "Run it through `np.concatenate([oil, new])`, and keep the last `len(new)` values.",
+    ],
+    explanation=(
+        "Your VaR follows the market and keeps its promise on nine new years. "
+        "GARCH and the CAViaR models are within a percent of each other here, and about 10% ahead of a constant."
+    ),
+)
+
+EXERCISES = [RECURSION, INDIRECT, READING, LOOK_AHEAD, BENCHMARK, FIT, PROJECT]
 
 QUIZ = [
     Question(
@@ -270,5 +432,23 @@ QUIZ = [
         },
         right="−2.38",
         first_edition=1,
+    ),
+    Question(
+        "You have two years of daily returns, and need a 1% VaR. Which model do you start with?",
+        {
+            "An asymmetric CAViaR, as it assumes the least": "It would fit four coefficients to about five hits.",
+            "GARCH, with the standardised returns' quantile": "All 500 days fit the dynamics. The five hits must fix only one number, and even that is rough.",
+            "Whichever has the lowest pinball loss on those two years": "CAViaR minimises that very loss, so it is favoured in sample however badly it forecasts.",
+        },
+        right="GARCH, with the standardised returns' quantile",
+    ),
+    Question(
+        "A persistence is 0.96, with a standard error of 0.015. Two standard errors either way, what is the half-life?",
+        {
+            "17 days, give or take half a day": "The half-life depends on the distance from 1, and that is uncertain by 75%.",
+            "Between 10 and 69 days": "Put 0.93 and 0.99 into log 0.5 / log θ. The interval is far from symmetric.",
+            "Between 4 and 30 days": "That is a symmetric interval. The half-life grows ever faster as θ nears 1.",
+        },
+        right="Between 10 and 69 days",
     ),
 ]

@@ -1,51 +1,83 @@
+from tailrisk.teaching.items import find
+
+says("all but uncorrelated", np.abs(memory_of_returns).max() < 0.07 < memory_of_sizes[-1])
+says("first shows on day 3", recursion(8, np.array([0, 0, 10, 0, 99]), 0.5) == [8, 4, 2, 11, 5.5])
+looks_ahead_of = find("09-look-ahead").right
 says(
-    "all but uncorrelated",
-    max(abs(train.autocorr(k)) for k in lags) < 0.07 < train.abs().autocorr(100),
+    "no entry has seen its own day",
+    not looks_ahead_of(lambda days: caviar_path(our_coef, symmetric(days), -2.0), y[:20].copy()),
 )
-whole = train.to_numpy()
-by_theta = {
-    t: loss([*best_betas(whole, t, tau), t], whole)
-    for t in (0, 0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999)
-}
-says("between 0.9 and 0.98", 0.9 <= min(by_theta, key=by_theta.get) <= 0.98)
-says("Close enough", near(found, truth, 0.05))
-says("end in different places", np.ptp([end.x[2] for end in ends]) > 0.5)
-says(
-    "zooms in on its lowest dips",
-    library.objective_ <= min(*profile, *(end.fun for end in ends)) + 1e-9,
-)
-says("about 1% of the loss", near(np.ptp(profile) / profile.min(), 0.01, 0.005))
-gain, fall = models["asymmetric_slope"].coef_.iloc[0][["gain", "loss"]]
-says("by about 0.3 points", near(3 * fall, -0.3, 0.05) and gain > 0)
-says("every model is exceeded too often", crisis["hits (%)"] > 7.5)
-says(
-    "none beats EWMA",
-    crisis.index[0] == "EWMA" and list(crisis.index[-2:]) == ["historical", "normal"],
-)
-says(
-    "the best in sample, is the worst of the four",
-    min(models, key=lambda s: models[s].objective_)
-    == crisis["score"][list(models)].idxmax()
-    == "asymmetric_slope",
-)
+says("and it agrees", near(garch_coef, package_fit.params.to_numpy(), 0.002))
+says("close to EWMA", near(garch_coef, [0, 0.06, 0.94], 0.012))
+early = shock_tails["1999 to 2007"].to_numpy()
+late = shock_tails["2008 to 2018"].to_numpy()
+says("happens to be right", near(early[0], stats.norm.ppf(0.05), 0.02))
+says("At 1% it is too mild", early[1] < stats.norm.ppf(0.01) - 0.1)
+says("The slope and the persistence are close", near(found[1:], truth[1:], 0.02))
+says("a slightly longer memory makes up for it", found[0] > truth[0] and found[2] > truth[2])
+says("end in different places", np.ptp(ends[:, 2]) > 0.2)
+says("about 1% of the loss", near(np.ptp(year_profile) / year_profile.min(), 0.01, 0.005))
+says("next to no memory", np.abs(ends[:, 2]) < 0.4)
+says("almost a straight line", np.ptp(grid_paths[0.999]["2002":"2004"]) < 0.5)
+says("between 0.9 and 0.98", 0.9 < grid_losses.idxmin() < 0.98)
+says("about two weeks of trading", near(np.log(0.5) / np.log(our_coef[-1]), 10, 2))
+says("The library agrees", near(agreement.loc["ours"], agreement.loc["library"], 0.003))
+says("by about 0.3 points", near(3 * slope_coef[2], -0.3, 0.05) and slope_coef[1] > 0)
+
+says("need two ingredients", near(estimates["error"] / estimates["library's error"], 1, 0.1))
+t_ratios = estimates["coefficient"] / estimates["error"]
+says("seven standard errors", near(t_ratios["loss"], -7, 0.7))
+says("is only two", near(t_ratios["gain"], 2, 0.4))
+theta_range = slope_coef[-1] + np.array([-2, 2]) * estimates.loc["persistence", "error"]
+says("0.95 to 0.98", near(theta_range, [0.95, 0.98], 0.005))
+says("from 14 to nearly 40 days", near(np.log(0.5) / np.log(theta_range), [14, 38], [1, 4]))
+says("most days are hits", reckless.max() > 10 and np.mean(returns["2018"] <= reckless) > 0.5)
+says("at the fit and again at the forecast", "changes sign" in str(caught[1].message))
+
+free_error = typical_error["CAViaR"]
+says("typically 15% to 20% off", near(free_error[[(0.05, 250), (0.01, 1000)]], 17.5, 4))
+says("it is within 10%", free_error[[(0.05, 1000), (0.01, 4000)]] < 10)
+bad_error = study.quantile(0.9)
+helped = bad_error["CAViaR"] - bad_error["CAViaR, restricted"]
+says("above all against the worst fits", helped.xs(250, level="days") > 5)
+says("no difference on long ones", near(helped.xs(4000, level="days"), 0, 0.5))
+says("GARCH does best", typical_error.loc[0.01].loc[[250, 1000]].idxmin(axis=1) == "GARCH")
+longest = typical_error.xs(4000, level="days")
+says("catches up with it, or passes it", longest["CAViaR"] < longest["GARCH"] + 0.5)
+says("the library's `forecast` does the same", largest_gap < 0.05)
+
+loss_five = at_five["loss (%)"]
+says("loses 16% against GARCH", near(loss_five["historical"], 16, 0.7))
+says("within a few percent", loss_five.drop("historical").abs() < 5)
+says("No CAViaR model beats GARCH", loss_five[specs] > 0)
+says("by more than luck", at_five.loc["GJR-GARCH", "high"] < 0)
+says("Most get the count about right", (at_five["Kupiec p"] > 0.05).sum() >= 5)
+says("all fail the dynamic quantile test", at_five["DQ p"] < 0.05)
+says("every model is exceeded too often", at_five["in 2008 (%)"] > 7.5)
+says("the asymmetric CAViaR most of all", at_five["in 2008 (%)"].idxmax() == "asymmetric_slope")
+says("best fit in sample", min(specs, key=lambda s: models[s].objective_) == "asymmetric_slope")
 says("two gains of 10%", (test["2008-10"] > 10).sum() == 2)
+
+says("clearly worse than GARCH", at_one.loc["EWMA", "low"] > 0)
+says("1.7% to 1.8% of the days", near(at_one["hits (%)"].iloc[:3], 1.75, 0.13))
+says("rejects them all", at_one["Kupiec p"].iloc[:3] < 0.01)
+says("50 bad surprises", near((test <= q_one[at_one.index[0]]).sum(), 50, 1))
+says("promised 28", round(0.01 * len(test)) == 28)
+passing = at_one[at_one["Kupiec p"] > 0.05]
+says("have the worst losses", list(passing.index) == list(at_one.index[-2:]))
+says("far too many hits in 2008", passing["in 2008 (%)"] > 3)
+says("2,261 days", len(train) == 2261)
 says(
-    "lose about 16%",
-    near(decade["difference"][["historical", "normal"]] / decade["score"]["EWMA"], 0.16, 0.01),
+    "Together that is 0.3", near(100 * np.sqrt(0.0099 / len(train) + 0.0099 / len(test)), 0.3, 0.03)
 )
-says("no CAViaR model is clearly better than EWMA", decade["high"] >= 0)
-says("all fail the dynamic quantile test", decade["dynamic quantile"] < 0.05)
-garch, ewma = at_one_percent.loc["indirect_garch"], at_one_percent.loc["EWMA"]
-says(
-    f"indirect GARCH, by {-garch['difference'] / ewma['score']:.0%}",
-    garch["high"] < 0 and 1.3 < garch["hits (%)"] < ewma["hits (%)"],
-)
-says(
-    "Three of the four CAViaR models beat plain EWMA",
-    (at_one_percent["difference"][list(looks)] < 0).sum() == 3,
-)
-says("only one of them by more than luck", (at_one_percent["high"][list(looks)] < 0).sum() == 1)
-says(
-    "gets most of that gain",
-    0.5 < at_one_percent["difference"]["filtered"] / garch["difference"] < 1,
-)
+says("hardly moved", near(late[0] / early[0], 1, 0.03))
+says("a fifth deeper", near(late[1] / early[1], 1.2, 0.03))
+
+fixed = refitted.loc["indirect_garch"]
+all_days = refitted.loc["refitted, all days"]
+five_years = refitted.loc["refitted, five years"]
+says("helps a little", all_days[["loss (%)", "hits (%)"]] < fixed[["loss (%)", "hits (%)"]])
+says("its 1.2% passes", near(five_years["hits (%)"], 1.2, 0.1) and five_years["Kupiec p"] > 0.05)
+says("no clear gain", five_years["low"] < 0 < five_years["high"])
+says("no better in 2008", five_years["in 2008 (%)"] >= fixed["in 2008 (%)"])
+says("p-value is still low", five_years["DQ p"] < 0.1)

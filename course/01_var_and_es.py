@@ -606,6 +606,10 @@ misses
 # lacks the giants gives an interval that is both low and short. On a heavy tail, read the upper end
 # for ES as optimistic.
 #
+# Ties set another trap. For our 100 policies, nearly every resample has a 95% VaR of 0, so the
+# interval runs from 0 to 0. On rounded data, such an interval says only that VaR sits well inside a
+# tie. The rounding still limits what you know.
+#
 # ### What a fitted law adds
 #
 # A fitted distribution can imagine larger fires than we have seen. We try two.

@@ -94,3 +94,6 @@ says("disagree threefold", 3 < pareto_es / lognormal_es < 4)
 people = tr.datasets.load_medical(zeros=True)["person"].nunique()
 says(f"expenses of {len(expenses):,} people")
 says(f"another {people - len(expenses):,} people")
+
+tied_estimates = bootstrap(policies, my_var, 0.95, repeats=2000)
+says("the interval runs from 0 to 0", np.quantile(tied_estimates, [0.05, 0.95]) == 0)

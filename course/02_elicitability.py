@@ -653,6 +653,12 @@ explore(draw_surface, tau=slider("level τ", [0.5, 0.7, 0.8, 0.9, 0.95, 0.975], 
 #
 # With $\tau = 0.1$, $q = -3$ and $e = -4$, a return of $-5$ has $z = -23$ and scores 6.14, just
 # like its mirror image. Only ES must have the right sign. The outcomes and VaR may have either.
+#
+# What if the true ES has the wrong sign, as in the lower tail of a crop yield, which is positive?
+# Then FZ0 has no minimum: it falls without end as $e$ nears zero. Move the origin. Subtract one
+# constant from all outcomes and forecasts, large enough to make ES clearly negative, and add it back
+# to the answers. VaR and ES move with the outcomes, so the score stays consistent. For a negative
+# ES in the upper tail, add a constant instead.
 
 
 # %%

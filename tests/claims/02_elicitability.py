@@ -97,3 +97,11 @@ says("in every month", monthly_gain > 0)
 says("from 5% in the autumn", near(monthly_share.loc[9:11], 0.05, 0.01))
 says(f"to {monthly_share[7]:.0%} in July", monthly_share.idxmax() == 7)
 says("has all that we built", [np.allclose(ours, theirs) for ours, theirs in pairs])
+
+# A lower tail that is positive
+low_q = tr.value_at_risk(outcomes, 0.1)
+low_e = tr.expected_shortfall(outcomes, 0.1, tail="lower")
+towards_zero = [lower_fz0(outcomes, low_q, -size, 0.1).mean() for size in (1, 1e-2, 1e-4)]
+says("it falls without end", np.diff(towards_zero) < -10)
+moved = minimise(lambda p: lower_fz0(outcomes - 2, p[0], -np.exp(p[1]), 0.1).mean(), [-1, 1])
+says("add it back", near([moved[0] + 2, 2 - np.exp(moved[1])], [low_q, low_e], 0.005))

@@ -119,6 +119,10 @@ explore(draw_crisis, method=slider("method", methods, start="historical"))
 # earlier hits included. So the hits are independent tosses of a bent coin, however wild the returns
 # are. This is the **null hypothesis**, and every VaR backtest checks some consequence of it.
 #
+# For an upper tail, such as claims at $\tau = 0.95$, keep $I_t$ as it is. It is then 1 on the 95% of
+# days that are *not* exceedances, and every formula for VaR in this lesson holds unchanged. Our
+# formulas for ES are for the lower tail: give them $-y$, $-q$, $-e$ and $1-\tau$, as in lesson 2.
+#
 # The simplest consequence is that the number of hits in $n$ days is binomial. Say that a bank's 1%
 # VaR had 6 hits in 250 days, where 2.5 were expected. Is that too many? A test takes three steps.
 #
@@ -196,7 +200,7 @@ axes[0].set_ylabel("share of right models rejected")
 axes[1].legend(loc="lower right")
 fig.set_label(
     "The share of right models rejected, against the cut-off. With 250 days it is a coarse "
-    "staircase that is near 0.095 at 0.05. With 25,000 days it follows the diagonal."
+    "staircase that is near 0.09 at 0.05. With 25,000 days it follows the diagonal."
 )
 plt.show()
 
@@ -357,7 +361,8 @@ rates.T.round(1).rename_axis(columns=None)
 #
 # The fit is $-4, -2, -2, -2, 1$. When two neighbours want to be in the wrong order, the best that
 # the rule allows is one value for both, and the best single value is their joint quantile. The
-# method is called **pool adjacent violators**.
+# method is called **pool adjacent violators**. A block can have several best values, as $(-1, -2)$
+# has. So two programs may give slightly different curves, with the same loss.
 
 
 # %%

@@ -93,3 +93,14 @@ says(
 )
 says("the same formulas", comparisons_agree)
 says("the next 959 days", len(tr.datasets.load_ftse()) - len(ftse) == 959)
+
+# The same functions on an upper tail
+losses = -y
+upper_q = -ewma_q
+covered_days = np.sum(losses <= upper_q)
+upper_pvalues = [
+    stats.chi2.sf(kupiec(covered_days, len(y), 1 - tau), 1),
+    dynamic_quantile(losses, upper_q, 1 - tau),
+]
+lower_pvalues = [report.loc["EWMA", "Kupiec p"], dynamic_quantile(y, ewma_q, tau)]
+says("holds unchanged", np.allclose(upper_pvalues, lower_pvalues, atol=0))

@@ -593,7 +593,7 @@ coverage.round(2).to_frame("share of 95% intervals that cover the truth").T
 #
 # $$\sum_i x_i\,\frac{z_i - e_i}{e_i^2} = 0 .$$
 #
-# If the $e_i^2$ below the line were known, this would be weighted least squares: divide each row by
+# If the denominators $e_i^2$ were known, this would be weighted least squares: divide each row by
 # $e_i$, and fit as usual. So we take them from the current fit, regress the residuals $z_i - e_i$
 # on $x_i$ to get a step for $\gamma$, and repeat. This is **iteratively reweighted least squares**.
 # We start from $\gamma = 0$, where ES equals VaR. A step that takes any $e_i$ below zero gets an
@@ -719,9 +719,25 @@ at_90.summary().round(2)
 # `tr.ShortfallRegression` is the same method. It also offers `method="two_step"`, and
 # `method="joint"`, in which FZ0 chooses both lines.
 #
-# Read the table like any regression table. Ten more percentage points of town driving lower the 90%
-# VaR of speeding by about 3 points, and the ES by as much. Is the model any good? We use lesson 3's
-# tools on the new drivers.
+# The sandwich must describe the score that we minimised, so it needs the shifted ES as well. Leave
+# the shift out, and any row with an ES near zero takes over the standard errors.
+
+# %%
+z_drivers = shortfall_target(speeding, q_drivers, 0.9)
+shift = max(0, np.mean(z_drivers - q_drivers) / 2 - q_drivers.min())
+
+terms = ["intercept", *pd.get_dummies(drivers.X, drop_first=True).columns]
+es_errors = pd.DataFrame(columns=terms, dtype=float)
+for name, e in [("with the shift", our_es + shift), ("without it", our_es)]:
+    es_errors.loc[name] = sandwich_errors(X_drivers, 1 / e**2, (z_drivers - our_es) ** 2 / e**4)
+es_errors.round(2)
+
+# %% [markdown]
+# The first row has the library's standard errors for ES.
+#
+# Read the library's summary like any regression table. Ten more percentage points of town driving
+# lower the 90% VaR of speeding by about 3 points, and the ES by as much. Is the model any good? We
+# use lesson 3's tools on the new drivers.
 
 # %%
 flat = (tr.value_at_risk(speeding, 0.9), tr.expected_shortfall(speeding, 0.9))

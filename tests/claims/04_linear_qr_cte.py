@@ -81,3 +81,11 @@ chosen = patients[["age", "diseases", "limitation", "coinsurance"]]
 coefficients = qr_cte_fit(with_ones(chosen), patients["expense"].to_numpy(), 0.9)
 library_es = tr.ShortfallRegression(0.9).fit(chosen, patients["expense"]).predict_es(chosen)
 says("Here is the whole method", near(with_ones(chosen) @ sum(coefficients) / library_es, 1, 0.005))
+
+library_errors = at_90.summary()["std_error"].xs("ES", level="measure").droplevel("tau")
+library_errors = library_errors.rename({"gender=male": "gender_male"})
+says(
+    "The first row has the library's standard errors",
+    near(es_errors.loc["with the shift"] / library_errors, 1, 0.01),
+)
+says("takes over the standard errors", es_errors.iloc[1] > 2 * es_errors.iloc[0])

@@ -2,31 +2,116 @@
 # # Solutions to 8 · The dual network
 #
 # [Back to the lesson](../08_dual_network.ipynb)
+#
+# First the toolkit of lesson 7, word for word.
 
 # %%
+import copy
+
 import numpy as np
+import pandas as pd
+import torch
+from torch import nn
 
 import tailrisk as tr
-from tailrisk.teaching import check
+from tailrisk.teaching import check, project_data, use_course_style
 from tailrisk.teaching.solutions import solution
 
-levels = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 0.925, 0.95, 0.975, 0.99])
+use_course_style()
+torch.manual_seed(8)
+torch.set_num_threads(1)  # networks this small lose more by sharing out the work than they gain
 
-# %% [markdown]
-# ## Your turn: write the head
-#
-# Starting the "ES before" at the first VaR makes the first level follow the same rule as the rest.
+
+def as_tensor(values):
+    return torch.tensor(np.asarray(values), dtype=torch.float32)
+
+
+def encode(X, X_train):
+    numbers = X_train.select_dtypes("number")
+    table = (X[numbers.columns] - numbers.mean()) / numbers.std()
+    for name in X_train.select_dtypes(exclude="number"):
+        known = pd.Index(X_train[name].unique())
+        table[name] = known.get_indexer(X[name]) + 1  # 1, 2, 3, ..., or 0 if it is not known
+    return as_tensor(table)
+
 
 # %%
-es_head = solution("08-lemma")
-check("08-lemma", es_head, strict=True)
+class Body(nn.Module):
+    def __init__(self, X_train):
+        super().__init__()
+        counts = X_train.select_dtypes(exclude="number").nunique()
+        self.n_numbers = X_train.shape[1] - len(counts)
+        self.embeddings = nn.ModuleList([nn.Embedding(count + 1, 4) for count in counts])
+        for embedding in self.embeddings:
+            nn.init.zeros_(embedding.weight)  # all categories start alike
+        width = self.n_numbers + 4 * len(counts)
+        self.layers = nn.Sequential(nn.Linear(width, 32), nn.SiLU(), nn.Linear(32, 32), nn.SiLU())
+
+    def forward(self, x):
+        inputs = [x[:, : self.n_numbers]]
+        codes = x[:, self.n_numbers :].long()  # as whole numbers
+        for k, embedding in enumerate(self.embeddings):
+            inputs.append(embedding(codes[:, k]))  # (rows, 4)
+        return self.layers(torch.cat(inputs, dim=1))
+
+
+# %%
+def train(network, loss, x, y, learning_rate=0.003, epochs=200, patience=10):
+    rows = torch.randperm(len(y))
+    validation = rows[: len(y) // 5]
+    learning = rows[len(y) // 5 :]
+    optimiser = torch.optim.Adam(network.parameters(), learning_rate)
+    history = []
+    for epoch in range(epochs):
+        for batch in learning[torch.randperm(len(learning))].split(256):
+            optimiser.zero_grad()
+            loss(y[batch], network(x[batch])).backward()
+            optimiser.step()
+        history.append(loss(y[validation], network(x[validation])).item())
+        if not np.isfinite(history[-1]):
+            raise ValueError(f"The loss is {history[-1]} after epoch {epoch + 1}.")
+        if epoch == np.argmin(history):
+            best = copy.deepcopy(network)
+        if epoch == np.argmin(history) + patience:
+            break
+    return best, history
+
+
+# %%
+def output_layer(start):
+    layer = nn.Linear(32, len(start))
+    layer.weight = nn.Parameter(torch.zeros(len(start), 32))
+    layer.bias = nn.Parameter(as_tensor(start))
+    return layer
+
+
+class OrderedHead(nn.Module):
+    def __init__(self, quantiles):
+        super().__init__()
+        steps = np.maximum(np.diff(quantiles), 0.001)
+        self.linear = output_layer(np.append(quantiles[0], np.log(steps)))
+
+    def forward(self, features):
+        raw = self.linear(features)  # (rows, levels)
+        steps = torch.exp(raw[:, 1:])
+        return torch.cat([raw[:, :1], steps], dim=1).cumsum(dim=1)  # :1 keeps a column a column
+
 
 # %% [markdown]
-# Collect the columns in a list, and do not write into a tensor in place: torch needs the old values
-# for the gradient. The library's `ShortfallHead` gets the same numbers without a loop.
+# ## 1. The lower tail
+#
+# Each ES must lie below its own VaR, and below the ES at the next *higher* level. So we start at
+# the highest level, the one nearest the middle, and step down from the lower of the two.
+
+# %%
+stack_lower_es = solution("08-lower")
+check("08-lower", stack_lower_es, strict=True)
 
 # %% [markdown]
-# ## 1. ES from quantiles
+# The mirror gives the same: `-stack_es(-q.flip(1), gamma.flip(1)).flip(1)`. The library treats a
+# lower tail in that way.
+#
+# ## 2. ES from quantiles
 #
 # The area under the quantile function is a row of trapezoids up to the last level, and beyond it
 # the last ES times the probability that is left.
@@ -35,15 +120,15 @@ check("08-lemma", es_head, strict=True)
 es_from_quantiles = solution("08-integrate")
 check("08-integrate", es_from_quantiles, strict=True)
 
-new = tr.datasets.simulate_telematics(20_000, random_state=1)
-ratio = es_from_quantiles(new.quantile(levels), levels, new.es(0.99)) / new.es(0.5)
+levels = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 0.925, 0.95, 0.975, 0.99])
+drivers = tr.datasets.simulate_telematics(2000, random_state=1)
+ratio = es_from_quantiles(drivers.quantile(levels), levels, drivers.es(0.99)) / drivers.es(0.5)
 print(f"mean error on the true quantiles: {ratio.mean() - 1:.1%}")
 
 # %% [markdown]
-# The error is below 1%, with the very quantiles on which the plain average failed.
-
-# %% [markdown]
-# ## 2. Is order enough?
+# The error is below 1%, at the very levels at which the plain average failed.
+#
+# ## 3. Is order enough?
 #
 # The top half of the distribution is the top tenth, which averages 20, and the four tenths below
 # it, which are all at least the median of 1.
@@ -57,25 +142,95 @@ check("08-coherent", lowest_es, strict=True)
 # So the ES at 0.5 is at least 4.8, not 3. The three conditions are necessary for a distribution,
 # but not sufficient. The dual network could make this mistake, though its score discourages it.
 # MCQRNN cannot, because all its numbers come from one quantile function.
-
-# %% [markdown]
-# ## 3. Whom do you call?
+#
+# ## 4. Beyond the last level
+#
+# One driver in a hundred exceeds the VaR of 30, by $36 - 30 = 6$ on average. An exponential excess
+# with that mean is above $40 - 30 = 10$ with probability $e^{-10/6}$.
 
 # %%
-drivers = tr.datasets.simulate_telematics(random_state=0)
-dual = tr.NonCrossingDualNetwork(levels, random_state=0).fit(drivers.X, drivers.y)
-place = dual.predict_level(new.X, new.y)
+faster_drivers = 1_000_000 * 0.01 * np.exp(-10 / 6)
 
-fastest, oddest = new.y > tr.value_at_risk(new.y, 0.95), place > tr.value_at_risk(place, 0.95)
-overlap = oddest[fastest].mean()
-print(
-    f"overlap {overlap:.0%}; town driving {new.X['urban'][fastest].mean():.0f}% and {new.X['urban'][oddest].mean():.0f}%"
-)
-
-check("08-whom", overlap, strict=True)
+check("08-place", faster_drivers, strict=True)
 
 # %% [markdown]
-# Only about half of the names are on both lists. The fastest drivers are mostly those on open
-# roads, and the covariates already say so. If speeding causes claims, price by the amount of
-# speeding. The second list finds people who behave unlike their peers, whatever roads they use, and
-# they are the ones whom a phone call might change.
+# That is about 1,889 drivers, and a place of 0.998. The ES supplies the one number that the
+# quantiles lack: how fast the tail thins out.
+#
+# ## Project: the bad days of a wind farm
+#
+# ### Step 1: the loss
+#
+# The lower tail has the probability $\tau$, and its target is $z = q - (q - y)_+/\tau$. In the
+# score, $-e$ and $-z$ take the place of $e$ and $z$.
+
+# %%
+lower_loss = solution("08-loss")
+check("08-loss", lower_loss, strict=True)
+
+# %% [markdown]
+# ### Step 2: the start
+#
+# Solve Exercise 1's formula for the step.
+
+# %%
+lower_es_steps = solution("08-start")
+check("08-start", lower_es_steps, strict=True)
+
+# %% [markdown]
+# ### Step 3: two towers of your own
+#
+# A profit can have either sign, so we standardise it and leave the first VaR free. The ordered head
+# would serve as it is, but it would build every VaR on the one at 0.025, which is the noisiest. So
+# we mirror it: it climbs through $-q$ from the level 0.25 outwards, and we turn its result round.
+
+# %%
+farms = project_data("08-project")
+low_levels = np.array([0.025, 0.05, 0.1, 0.25])
+
+
+class LowerDualNetwork(nn.Module):
+    def __init__(self, X_train, y):
+        super().__init__()
+        q = tr.value_at_risk(y.numpy(), low_levels)
+        es = tr.expected_shortfall(y.numpy(), low_levels, tail="lower")
+        self.var_tower = nn.Sequential(Body(X_train), OrderedHead(-np.flip(q)))
+        self.es_tower = nn.Sequential(Body(X_train), output_layer(np.log(lower_es_steps(q, es))))
+
+    def forward(self, x):
+        q = -self.var_tower(x).flip(1)
+        return q, stack_lower_es(q, torch.exp(self.es_tower(x)))
+
+
+def loss(y, forecast):
+    q, es = forecast
+    return lower_loss(y, q, es, as_tensor(low_levels))
+
+
+# %%
+X_train = farms.drop(columns="profit")
+centre = farms["profit"].mean()
+spread = farms["profit"].std()
+y = as_tensor((farms["profit"] - centre) / spread)
+network, _ = train(LowerDualNetwork(X_train, y), loss, encode(X_train, X_train), y)
+
+
+def forecast_profit(new):
+    q, es = network(encode(new, X_train))
+    return centre + spread * q.detach().numpy(), centre + spread * es.detach().numpy()
+
+
+check("08-project", forecast_profit, strict=True)
+
+# %% [markdown]
+# One network of our own comes within 2% of the library's average of three. What has it learned?
+
+# %%
+winds = pd.DataFrame({"wind": [3, 9, 16], "price": 60, "site": "coast"})
+_, es = forecast_profit(winds)
+pd.DataFrame(es, index=winds["wind"], columns=low_levels).round()
+
+# %% [markdown]
+# The worst days have a *middling* wind forecast. In a calm there is little to sell, and in a strong
+# wind the turbines run at full power even if the forecast is off. In between, a small error in the
+# wind is a large error in the output. No line in the wind could have found that.

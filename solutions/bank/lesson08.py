@@ -1,9 +1,12 @@
 """The dual network."""
 
 import numpy as np
+import pandas as pd
 import torch
+from scipy.special import expit
 
-from tailrisk.teaching.items import Exercise, Question
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 08-lemma ---
 
@@ -72,6 +75,64 @@ LEMMA = Exercise(
         "So it lies above both, whatever the weights."
     ),
     first_edition=1,
+    last_edition=1,
+)
+
+
+# --- 08-lower ---
+
+
+def stack_lower_es(q, gamma):
+    columns = [q[:, -1] - gamma[:, -1]]
+    for j in reversed(range(q.shape[1] - 1)):
+        columns.insert(0, torch.minimum(q[:, j], columns[0]) - gamma[:, j])
+    return torch.stack(columns, dim=1)
+
+
+def below_var_only(q, gamma):
+    return q - gamma
+
+
+def from_the_lowest_level(q, gamma):
+    return -es_head(-q, gamma)
+
+
+def highest_level_first(q, gamma):
+    return stack_lower_es(q, gamma).flip(1)
+
+
+def below_next_es_only(q, gamma):
+    return q[:, -1:] - gamma.flip(1).cumsum(dim=1).flip(1)
+
+
+def random_quantiles_and_gamma(rng):
+    case = random_quantiles_and_steps(rng)
+    return {"q": case["q"], "gamma": case["steps"]}
+
+
+LOWER = Exercise(
+    "08-lower",
+    right=stack_lower_es,
+    cases=[
+        {"q": np.array([[-9.0, -2, -1], [-3, 1, 2]]), "gamma": np.array([[1.0, 1, 4], [2, 3, 0.5]])}
+    ],
+    random_case=random_quantiles_and_gamma,
+    differentiate=["q", "gamma"],
+    tolerance=1e-5,
+    slips={
+        "Each ES must also stay below the ES at the next higher level.": below_var_only,
+        "Those fall as the level rises. Start at the highest level, and work down.": from_the_lowest_level,
+        "The columns are in reverse order: the lowest level comes first.": highest_level_first,
+        "Each ES must also stay below its own VaR.": below_next_es_only,
+    },
+    hints=[
+        "The ES at 0.01 must lie below the VaR at 0.01, and below the ES at 0.025.",
+        "Start with the last column. Loop backwards with `torch.minimum`, and subtract the step.",
+    ],
+    explanation=(
+        "The recursion always runs from the middle of the distribution out into the tail. "
+        "Each ES starts from the lower of its own VaR and its inner neighbour, and so lies below both."
+    ),
 )
 
 
@@ -186,9 +247,249 @@ WHOM = Exercise(
         "The second list finds those who are fast for their kind, so only about half are on both."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [LEMMA, INTEGRATE, COHERENT, WHOM]
+
+# --- 08-place ---
+
+
+PLACE = Exercise(
+    "08-place",
+    right=10_000 * np.exp(-10 / 6),
+    tolerance=0.01,
+    slips={
+        "Only one driver in a hundred exceeds the VaR at all.": 1_000_000 * np.exp(-10 / 6),
+        "The mean excess is ES minus VaR, not ES.": 10_000 * np.exp(-10 / 36),
+        "That is the probability. Give the number out of a million.": 0.01 * np.exp(-10 / 6),
+        "Those lie between the VaR and this driver. Count the ones beyond.": (
+            10_000 * (1 - np.exp(-10 / 6))
+        ),
+    },
+    hints=[
+        "How many of the million exceed the VaR, and by how much on average?",
+        "An exponential with the mean m exceeds t with probability exp(−t / m).",
+    ],
+    explanation=(
+        "Ten thousand exceed the VaR, by 6 on average, and a share exp(−10 / 6) of them by more than 10. "
+        "So the last ES carries the distribution on beyond the last quantile."
+    ),
+)
+
+
+# --- 08-loss ---
+
+
+def lower_loss(y, q, es, tau):
+    z = q - (q - y[:, None]).clamp(min=0) / tau  # (rows, levels)
+    d = (-es - 1).clamp(max=0)  # the continued logarithm of -es, with a floor of 1
+    h = torch.log((-es).clamp(min=1)) + d - d**2 / 2
+    slope = (1 - d) / (-es).clamp(min=1)
+    return (tau * (h + slope * (es - z))).sum(dim=1).mean()
+
+
+def lower_scores(y, q, es, tau):
+    return tr.scores.fissler_ziegel(y, q, es, tau, "lower", h=tr.scores.continued_log(1))
+
+
+def weights_of_the_upper_tail(y, q, es, tau):
+    return ((1 - tau) * lower_scores(y, q, es, tau)).sum(dim=1).mean()
+
+
+def averaged_over_levels(y, q, es, tau):
+    return lower_loss(y, q, es, tau) / len(tau)
+
+
+def es_not_mirrored(y, q, es, tau):
+    z = tr.scores.shortfall_target(y, q, tau, "lower")
+    h, slope = tr.scores.continued_log(1)
+    return (tau * (h(es) + slope(es) * (z - es))).sum(dim=1).mean()
+
+
+def difference_not_mirrored(y, q, es, tau):
+    z = tr.scores.shortfall_target(y, q, tau, "lower")
+    h, slope = tr.scores.continued_log(1)
+    return (tau * (h(-es) + slope(-es) * (z - es))).sum(dim=1).mean()
+
+
+def random_lower_forecasts(rng):
+    q = np.sort(rng.normal(0, 2, size=(5, 3)))
+    return {
+        "y": rng.normal(-1, 3, size=5),
+        "q": q,
+        "es": q - rng.uniform(0.1, 2, size=q.shape),
+        "tau": np.sort(rng.uniform(0.02, 0.4, size=3)),
+    }
+
+
+LOSS = Exercise(
+    "08-loss",
+    right=lower_loss,
+    cases=[
+        {
+            "y": np.array([-5.0, 0, 1]),
+            "q": np.array([[-3.0, -2], [-3, -2], [0.5, 2]]),
+            "es": np.array([[-4.0, -3], [-4, -3], [-0.5, 1]]),
+            "tau": np.array([0.1, 0.25]),
+        },
+    ],
+    random_case=random_lower_forecasts,
+    differentiate=["q", "es"],
+    tolerance=1e-5,
+    slips={
+        "The lower tail's probability is τ, so that is the weight.": weights_of_the_upper_tail,
+        "Add over the levels. That is their mean.": averaged_over_levels,
+        "Put −e and −z in the place of e and z.": es_not_mirrored,
+        "The mirror also turns z − e into e − z.": difference_not_mirrored,
+    },
+    hints=[
+        "The target is `z = q - (q - y[:, None]).clamp(min=0) / tau`.",
+        "With `h, slope = continued_log(-es, floor=1)`, each score is `h + slope * (es - z)`.",
+    ],
+    explanation=(
+        "The lower tail of y is the upper tail of −y, with the probability τ. "
+        "The floor keeps the score finite on days whose lower ES is a profit."
+    ),
+)
+
+
+# --- 08-start ---
+
+
+def lower_es_steps(q, es):
+    next_es = np.append(es[1:], q[-1])  # the last ES has only its VaR above it
+    return np.minimum(q, next_es) - es
+
+
+def steps_from_var(q, es):
+    return q - es
+
+
+def negative_steps(q, es):
+    return -lower_es_steps(q, es)
+
+
+def random_lower_pairs(rng):
+    q = np.sort(rng.normal(0, 3, size=4))
+    return {"q": q, "es": np.sort(q - rng.uniform(0.5, 4, size=4))}
+
+
+START = Exercise(
+    "08-start",
+    right=lower_es_steps,
+    cases=[{"q": np.array([-9.0, -2, -1]), "es": np.array([-10.0, -6, -5])}],
+    random_case=random_lower_pairs,
+    slips={
+        "Where the next ES lies below the VaR, the step starts from that ES.": steps_from_var,
+        "The steps are positive: the head subtracts them.": negative_steps,
+    },
+    hints=[
+        "Each step starts from the lower of two numbers. Which two?",
+        "`np.append(es[1:], q[-1])` lines each level up with the ES at the next.",
+    ],
+    explanation=(
+        "Each step is the distance from the lower of VaR and the next ES down to the ES itself. "
+        "Its logarithm is the bias with which the ES tower starts."
+    ),
+)
+
+
+# --- 08-project ---
+
+
+LOW_LEVELS = np.array([0.025, 0.05, 0.1, 0.25])
+SITE_RISKS = {"coast": 1.0, "hill": 1.5, "plain": 0.7, "offshore": 1.2}
+TRAINING_DAYS = 10_000
+HELD_OUT_DAYS = 20_000
+FLOOR = 5  # in thousands of euros
+
+
+def simulated_farms():
+    rng = np.random.default_rng(8)
+    n = TRAINING_DAYS + HELD_OUT_DAYS
+    farms = pd.DataFrame(
+        {
+            "wind": rng.integers(2, 18, size=n, endpoint=True),  # the forecast, in metres a second
+            "price": rng.integers(30, 90, size=n, endpoint=True),  # in euros a megawatt-hour
+            "site": rng.choice(list(SITE_RISKS), size=n),
+        }
+    )
+    output = expit((farms["wind"] - 9) / 1.5)  # as a share of full power
+    steepness = 4 * output * (1 - output)  # how much an error in the wind matters
+    risk = farms["site"].map(SITE_RISKS) * (2 + 8 * steepness)
+    bought_back = risk * rng.lognormal(0, 0.6, size=n)
+    farms["profit"] = farms["price"] / 60 * (4 + 16 * output - bought_back)
+    return farms.iloc[:TRAINING_DAYS], farms.iloc[TRAINING_DAYS:]
+
+
+def library_pair(train, held_out):
+    model = tr.NonCrossingDualNetwork(LOW_LEVELS, tail="lower", n_members=3, random_state=0)
+    model.fit(train.drop(columns="profit"), train["profit"])
+    new = held_out.drop(columns="profit")
+    return model.predict(new), model.predict_es(new)
+
+
+def constant_pair(train, held_out):
+    q = tr.value_at_risk(train["profit"], LOW_LEVELS)
+    es = tr.expected_shortfall(train["profit"], LOW_LEVELS, tail="lower")
+    return np.tile(q, (len(held_out), 1)), np.tile(es, (len(held_out), 1))
+
+
+# The measures get the pair as one array, of shape (rows, levels, 2).
+
+
+def pinball_loss(held_out, pair):
+    return tr.scores.pinball(held_out["profit"], pair[:, :, 0], LOW_LEVELS).mean()
+
+
+def joint_score(held_out, pair):
+    h = tr.scores.continued_log(FLOOR)
+    q = pair[:, :, 0]
+    es = pair[:, :, 1]
+    return tr.scores.fissler_ziegel(held_out["profit"], q, es, LOW_LEVELS, "lower", h=h).mean()
+
+
+def crossings(held_out, pair):
+    return (
+        tr.evaluation.crossings(pair[:, :, 0], LOW_LEVELS, pair[:, :, 1], "lower").to_numpy().sum()
+    )
+
+
+def es_bias(held_out, pair):
+    z = tr.scores.shortfall_target(held_out["profit"], pair[:, :, 0], LOW_LEVELS, "lower")
+    return np.mean(pair[:, :, 1] - z)
+
+
+PROJECT = Project(
+    "08-project",
+    kind="rows",
+    data=simulated_farms,
+    hidden=["profit"],
+    reference=library_pair,
+    baseline=constant_pair,
+    targets=[
+        Loss(
+            "held-out pinball loss",
+            pinball_loss,
+            within=0.03,
+            advice="Scale the forecasts back, and return VaR first. Try averaging three networks.",
+        ),
+        Loss("held-out joint score", joint_score, within=0.05, relative=False),
+        Statistic("number of crossings", crossings, goal=0, within=0),
+        Statistic("mean of ES minus its target z", es_bias, goal=0, within=2),
+    ],
+    hints=[
+        "Copy `DualNetwork`, with `OrderedHead` for VaR and your own two functions for ES.",
+        "Standardise the profit. `train` wants `loss(y, forecast)`: unpack the pair and call `lower_loss`.",
+        "The lesson's `predict` encodes with the drivers' table. Yours must use the farms'.",
+    ],
+    explanation=(
+        "Two towers of your own forecast the lower VaR and ES about as well as the library, and in order. "
+        "The continued logarithm let them learn days whose ES is a loss beside days whose ES is a profit."
+    ),
+)
+
+EXERCISES = [LEMMA, LOWER, INTEGRATE, COHERENT, WHOM, PLACE, LOSS, START, PROJECT]
 
 QUIZ = [
     Question(
@@ -218,5 +519,14 @@ QUIZ = [
         },
         right="5%",
         first_edition=1,
+    ),
+    Question(
+        "You standardise claims, train a dual network on FZ0, and get NaN in the first epoch. What mends it?",
+        {
+            "A lower learning rate": "That only delays it. For low-risk rows the true ES is below the mean, and so negative once centred.",
+            "Dividing by the mean, with every step positive": "The true ES is then positive, and so is every forecast, for any weights.",
+            "Taking the logarithm of the absolute value of ES": "Below zero that function falls as ES rises, so the score is no longer consistent.",
+        },
+        right="Dividing by the mean, with every step positive",
     ),
 ]

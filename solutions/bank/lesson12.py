@@ -1,8 +1,11 @@
 """Choosing the score."""
 
 import numpy as np
+import pandas as pd
+from scipy import optimize, stats
 
-from tailrisk.teaching.items import Exercise, Question
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 12-variance ---
 
@@ -73,6 +76,7 @@ POWER = Exercise(
         "The efficient score weights each row by its inverse variance, which takes b = 2 − p."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -96,9 +100,313 @@ FORM = Exercise(
         "The lower part needs b > 1 and the mean takes any b, but the upper part needs b < 1."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [VARIANCE, POWER, FORM]
+
+# --- 12-classes ---
+
+CLASS_POWER = 2 * np.log(5000 / 1100) / np.log(5200 / 800)
+
+CLASSES = Exercise(
+    "12-classes",
+    right=2 - CLASS_POWER,
+    tolerance=0.007,
+    slips={
+        "That is p. The power of the score is 2 − p.": CLASS_POWER,
+        "Use the variances, not the standard deviations.": 2 - CLASS_POWER / 2,
+        "Mind the sign: b = 2 − p.": CLASS_POWER - 2,
+    },
+    hints=[
+        "Write σ² = c mᵖ for both classes, and divide one equation by the other.",
+        "Then take logarithms to get p.",
+    ],
+    explanation=(
+        "The variance grows like the mean to the power 1.62, a little more slowly than its square. "
+        "So the efficient score lies between the gamma and the Poisson deviance."
+    ),
+)
+
+
+# --- 12-lower-variance ---
+
+
+def lower_target_variance(lower, q, small_variance, tau):
+    gap = q - lower
+    return (small_variance + (1 - tau) * gap**2) / tau
+
+
+def shares_not_swapped(lower, q, small_variance, tau):
+    return lower_target_variance(lower, q, small_variance, 1 - tau)
+
+
+def mean_square(lower, q, small_variance, tau):
+    return (small_variance + (q - lower) ** 2) / tau
+
+
+def without_the_gap(lower, q, small_variance, tau):
+    return small_variance / tau
+
+
+def random_small_claims(rng):
+    return {
+        "lower": rng.uniform(1, 3),
+        "q": rng.uniform(4, 8),
+        "small_variance": rng.uniform(0.5, 2),
+        "tau": rng.uniform(0.55, 0.95),
+    }
+
+
+LOWER_VARIANCE = Exercise(
+    "12-lower-variance",
+    right=lower_target_variance,
+    cases=[{"lower": 2.0, "q": 5.0, "small_variance": 1.5, "tau": 0.8}],
+    random_case=random_small_claims,
+    slips={
+        "A claim is small with probability τ, not 1 − τ.": shares_not_swapped,
+        "That is the mean square of q − z⁻. Subtract its squared mean.": mean_square,
+        "That is the shortcut. It leaves out the doubt about whether a claim is small.": (
+            without_the_gap
+        ),
+    },
+    hints=[
+        "With probability τ, q − z⁻ is (q − Y) / τ. Otherwise it is 0.",
+        "Among the small claims, q − Y has the mean q − lower. What is its mean square?",
+    ],
+    explanation=(
+        "It mirrors the upper target, with τ and 1 − τ swapped. "
+        "At τ = 0.9 we divide by 0.9 instead of 0.1, which is one reason why the lower ES is easier to estimate."
+    ),
+)
+
+
+# --- The project's data ---
+
+TAU = 0.9
+TRUTH = ["true_lower", "true_q", "true_upper"]
+JOBS = {"sensor": 150, "belt": 250, "pump": 600, "gearbox": 1400, "motor": 3000}  # mean bills
+MAKES = {"budget": 0.7, "standard": 1.0, "premium": 1.5}
+
+
+def repair_bills():
+    """Simulate gamma bills whose variance is proportional to the square root of their mean."""
+    rng = np.random.default_rng(12)
+    n = 26_000
+    repairs = pd.DataFrame(
+        {
+            "job": rng.choice(list(JOBS), size=n),
+            "make": rng.choice(list(MAKES), size=n),
+            "distance": rng.integers(1, 100, size=n),
+        }
+    )
+    mean = repairs["job"].map(JOBS) * repairs["make"].map(MAKES) + repairs["distance"]
+    variance = 1200 * np.sqrt(mean)
+    shape = mean**2 / variance
+    scale = variance / mean
+    repairs["bill"] = rng.gamma(shape, scale)
+
+    q = stats.gamma.ppf(TAU, shape, scale=scale)
+    share_below = stats.gamma.cdf(q, shape + 1, scale=scale)  # of the mean
+    held_out = repairs.assign(
+        true_lower=mean * share_below / TAU,
+        true_q=q,
+        true_upper=mean * (1 - share_below) / (1 - TAU),
+    )
+    return repairs.iloc[:6000], held_out.iloc[6000:]
+
+
+# --- 12-repair-power ---
+
+
+def pilot_residuals():
+    repairs, _ = repair_bills()
+    fitted = repairs.groupby(["job", "make"])["bill"].transform("mean")
+    return np.log(fitted), (repairs["bill"] - fitted) ** 2
+
+
+def power_of_the_variance(log_fitted, squared):
+    centred = log_fitted - log_fitted.mean()
+    # The gamma GLM's estimating equation for the slope. The intercept cancels.
+    return optimize.brentq(lambda p: np.mean(centred * squared * np.exp(-p * centred)), -2, 4)
+
+
+REPAIR_P = power_of_the_variance(*pilot_residuals())
+
+REPAIR_POWER = Exercise(
+    "12-repair-power",
+    right=REPAIR_P,
+    tolerance=0.015,
+    slips={
+        "That is b. The question asks for p.": 2 - REPAIR_P,
+        "That is the power of the standard deviation. Square the residuals.": REPAIR_P / 2,
+    },
+    hints=[
+        '`repairs.groupby(["job", "make"])["bill"].transform("mean")` is the pilot.',
+        "Pass the bills and the pilot to `variance_function`, as NumPy arrays.",
+    ],
+    explanation=(
+        "The bills were simulated with p = 0.5, so the efficient power is about 1.5. "
+        "The pilot ignores the distance, and is still good enough to show that."
+    ),
+)
+
+
+# --- 12-repair-loss ---
+
+
+def repair_loss(y, forecast, tau, b, w_es, w_mean):
+    def part(e, z):
+        return 2 * (e**b / b - z * e ** (b - 1) / (b - 1))
+
+    lower = forecast[:, 0]
+    q = forecast[:, 1]
+    mean = tau * lower + (1 - tau) * forecast[:, 2]
+    z = q - (q - y).clamp(min=0) / tau
+    return (w_es * part(lower, z) + w_mean * part(mean, y)).mean()
+
+
+def with_phi_of_y(y, forecast, tau, b, w_es, w_mean):
+    phi = 2 * y**b / (b * (b - 1))
+    return repair_loss(y, forecast, tau, b, w_es, w_mean) + (w_es + w_mean) * phi.mean()
+
+
+def upper_and_mean(y, forecast, tau, b, w_es, w_mean):
+    _, q, upper = forecast.T
+    z = tr.scores.shortfall_target(y, q, tau)
+    upper_part = 2 * (upper**b / b - z * upper ** (b - 1) / (b - 1))
+    return w_es * upper_part.mean() + repair_loss(y, forecast, tau, b, 0, w_mean)
+
+
+def weights_swapped(y, forecast, tau, b, w_es, w_mean):
+    return repair_loss(y, forecast, tau, b, w_mean, w_es)
+
+
+def summed(y, forecast, tau, b, w_es, w_mean):
+    return len(y) * repair_loss(y, forecast, tau, b, w_es, w_mean)
+
+
+def random_batch(rng):
+    return {
+        "y": rng.uniform(0.2, 5, size=5),
+        "forecast": np.cumsum(rng.uniform(0.5, 2, size=(5, 3)), axis=1),
+        "tau": rng.uniform(0.6, 0.95),
+        "b": rng.uniform(1.2, 2),
+        "w_es": rng.uniform(0.5, 3),
+        "w_mean": rng.uniform(0.5, 3),
+    }
+
+
+REPAIR_LOSS = Exercise(
+    "12-repair-loss",
+    right=repair_loss,
+    also_right=[with_phi_of_y],
+    cases=[
+        {
+            "y": np.array([0.5, 4.0]),
+            "forecast": np.array([[1.0, 2, 3], [1.5, 3, 5]]),
+            "tau": 0.9,
+            "b": 1.5,
+            "w_es": 2.0,
+            "w_mean": 1.0,
+        }
+    ],
+    random_case=random_batch,
+    differentiate=["forecast"],
+    slips={
+        "With b above 1 the upper part is not consistent: q would run away.": upper_and_mean,
+        "The two weights are swapped.": weights_swapped,
+        "Return the mean over the rows, not the sum.": summed,
+    },
+    hints=[
+        "A power p below 1 asks for b above 1. Which parts may have that?",
+        "Use `bregman_part`. In torch, the lower target is `q - (q - y).clamp(min=0) / tau`.",
+    ],
+    explanation=(
+        "With b above 1, φ′ is positive, which suits the lower part and rules out the upper. "
+        "The upper ES is then scored only through the mean."
+    ),
+)
+
+
+# --- 12-project ---
+
+
+def true_triplet(train, held_out):
+    return held_out[TRUTH].to_numpy()
+
+
+def triplet_of_each_job(train, held_out):
+    triplets = {}
+    for job, bills in train.groupby("job")["bill"]:
+        lower = tr.expected_shortfall(bills, TAU, "lower")
+        triplets[job] = [lower, tr.value_at_risk(bills, TAU), tr.expected_shortfall(bills, TAU)]
+    return np.array([triplets[job] for job in held_out["job"]])
+
+
+def judge_score(held_out, forecast):
+    options = {"form": "lower+mean", "b_lower": 1.5, "b_mean": 1.5}
+    return tr.scores.triplet(held_out["bill"], *forecast.T, TAU, **options).mean()
+
+
+def share_of_large_bills(held_out, forecast):
+    return np.mean(held_out["bill"] > forecast[:, 1])
+
+
+def upper_es_over_target(held_out, forecast):
+    z = tr.scores.shortfall_target(held_out["bill"], forecast[:, 1], TAU)
+    return forecast[:, 2].sum() / z.sum()
+
+
+PROJECT = Project(
+    "12-project",
+    kind="rows",
+    data=repair_bills,
+    hidden=["bill", *TRUTH],
+    reference=true_triplet,
+    baseline=triplet_of_each_job,
+    targets=[
+        Loss(
+            "held-out score",
+            judge_score,
+            within=0.03,
+            advice="Use all three covariates and the chosen score, average a few members, and scale back to euros.",
+        ),
+        Statistic(
+            "share of bills above the quantile",
+            share_of_large_bills,
+            goal=1 - TAU,
+            within=0.025,
+            advice="Is each part's power one that consistency allows?",
+        ),
+        Statistic(
+            "sum of the upper ES over that of its target",
+            upper_es_over_target,
+            goal=1,
+            within=0.03,
+            advice="The mean part holds the upper ES only loosely. Balance it, as in lesson 11.",
+        ),
+    ],
+    hints=[
+        "Divide the bills by their mean. `fit_triplet` with `default_loss` is the pilot, and `choose` gives the weights.",
+        "`train` wants a loss of `y` and `forecast` alone. Wrap `repair_loss` in one that fills in the rest.",
+        "Copy `balance_factors` and `balanced` from lesson 11.",
+    ],
+    explanation=(
+        "The reference is the true triplet of each repair. "
+        "Any consistent score aims at it, but one that weights the rows by their noise gets closer on the same data."
+    ),
+)
+
+EXERCISES = [
+    VARIANCE,
+    POWER,
+    FORM,
+    CLASSES,
+    LOWER_VARIANCE,
+    REPAIR_POWER,
+    REPAIR_LOSS,
+    PROJECT,
+]
 
 QUIZ = [
     Question(
@@ -128,5 +436,14 @@ QUIZ = [
         },
         right="You cannot tell",
         first_edition=1,
+    ),
+    Question(
+        "At τ = 0.9, the large claims have c = 0.5 and all claims c = 4. What weight does the upper part get, relative to the mean part?",
+        {
+            "8": "That is the ratio of the two 1 / c. Only a tenth of the claims are large.",
+            "0.8": "The upper part gets 0.1 / 0.5 = 0.2, and the mean part 1 / 4 = 0.25.",
+            "0.125": "That is the ratio of the two c. A noisier part gets less weight, not more.",
+        },
+        right="0.8",
     ),
 ]

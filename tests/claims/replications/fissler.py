@@ -4,12 +4,13 @@ says(
     "all three powers are below 1",
     (table_3["ours"] < 1).all() and triplet.scoring_["form"] == "upper+mean",
 )
-says("for the body and the mean are nearer 0", near(table_3["ours"][["lower", "mean"]], 0, 0.2))
+says("Our powers are somewhat nearer 0", table_3["ours"].abs() < table_3["paper"])
 theirs, own = (
     table_4.loc[name, "bias"][["lower_es", "upper_es"]] for name in ("deep gamma", "triplet")
 )
 says(
-    "with the same signs", list(np.sign(theirs)) == [1, -1] and (own.abs() < theirs.abs() / 3).all()
+    "a small fraction of that",
+    list(np.sign(theirs)) == [1, -1] and (own.abs() < theirs.abs() / 3).all(),
 )
 says(
     "within half a percent of each other",
@@ -23,4 +24,9 @@ says(
     ),
 )
 says("The worst injury drives both parts", importance.idxmax() == "worst_injury")
-says("relatively more to the body", np.diff((importance / importance.max()).loc["legal"]) < 0)
+says("relatively more to the lower ES", np.diff((importance / importance.max()).loc["legal"]) < 0)
+implied_bias = 0.9 * 5612.7 - 0.1 * 7962.4
+says("4{,}255$ francs", near(implied_bias, 4255, 0.5))
+says("half of its mean squared error", near(implied_bias**2 / 5909**2, 0.5, 0.03))
+change = pinball_effect["difference"] / pinball_effect["score"]
+says("by less than half a percent", near(change, 0, 0.005))

@@ -432,7 +432,8 @@ print("premiums:", alike.predict(["A", "B"]))
 #
 # Hachemeister collected the average bodily injury claim, in dollars, in five US states over twelve
 # quarters. The weight of each average is its number of claims. `pivot` turns the file's 60 rows
-# into our two tables.
+# into our two tables. (Where a file lacks a period, `pivot` leaves a NaN: add `.fillna(0)` to
+# both.)
 
 # %%
 states = tr.datasets.load_hachemeister()
@@ -538,7 +539,8 @@ check("05-one-year", credible_rates)
 # $$V_j = s^2\,M\,W_j^{-1} M^\top = s^2\,(X^\top W_j X)^{-1} .$$
 #
 # If $X$ is only a column of ones, this is $s^2/w_j$ again. We estimate $s^2$ from the residuals
-# around the lines. Each group now loses two terms, one for each coefficient.
+# around the lines. Each group now loses two terms, one for each coefficient. A group with a single
+# period has no line of its own: leave it out here, and give it the collective line.
 
 
 # %%
@@ -736,8 +738,8 @@ for copies in [1, 10]:
 
 # %% [markdown]
 # Five states give a degenerate $A$ roughly half of the time, in a world where it is false. Fifty
-# hardly ever do. So state 4's slope of 15 is correct arithmetic on a matrix that five states cannot
-# support. **Always look at the fitted A.**
+# hardly ever do, though noisier groups would take more. So state 4's slope of 15 is correct
+# arithmetic on a matrix that five states cannot support. **Always look at the fitted A.**
 #
 # With few groups, ask less of them. Measure time from the middle of the data, so that the first
 # coefficient is the state's average level, and its noise is nearly uncorrelated with the slope's.

@@ -191,7 +191,8 @@ def simulate(spread, rng):
 # that it has the same distribution in every firm.
 #
 # Then all firms' noise together gives one number $c$, the result of `quantile_variance`. Stretching
-# claims by $s_j$ stretches their VaR as much, so firm $j$ has $v_j = s_j^2\,c/n_j$.
+# claims by $s_j$ stretches their VaR as much, so firm $j$ has $v_j = s_j^2\,c/n_j$. Here
+# $s_j^2\,c$ plays the part of lesson 5's $s^2$.
 
 
 # %%
@@ -493,42 +494,51 @@ median_planes = np.array([quantile_fit(X, y, 0.5) for y in returns])
 #
 # This is the paper's central step. It is Hachemeister's $V_j$, with the variance of a quantile in
 # the place of the variance of one observation. The scale and the noise are as before, but measured
-# around the median *plane*. For ES, regress $z$ on $X$ as in lesson 4, and let $c$ be the variance
-# of the noise's $z$.
+# around the median *plane*. The industries share one $X$. Groups that have rows of their own each
+# use their own $X_j$, and a group with more rows gets a smaller $V_j$.
+#
+# The scales differ, so we pool ratios again, whose covariance is $c\,(X_j^\top X_j)^{-1}$. The step
+# is lesson 5's fixed point, with one change: to keep the total, each precision in the collective is
+# multiplied by the group's stake.
+
 
 # %%
-residuals = returns - median_planes @ X.T  # (12, 240)
-scales = np.abs(residuals).mean(axis=1, keepdims=True)  # (12, 1)
-c = quantile_variance((residuals / scales).ravel(), 0.05, 240)
-V = c * np.linalg.inv(X.T @ X)  # at a scale of 1
-print(f"scales from {scales.min():.1f} to {scales.max():.1f}")
+def times(matrices, vectors):  # as in lesson 5: each group's matrix times its vector
+    return np.einsum("kij,kj->ki", matrices, vectors)
+
+
+def shrink_planes(ratios, V, stakes, rounds=200):
+    A = np.cov(ratios.T)
+    for _ in range(rounds):
+        precision = np.linalg.inv(A + V)  # (groups, coefficients, coefficients)
+        weights = stakes.reshape(-1, 1, 1) * precision
+        collective = np.linalg.solve(weights.sum(axis=0), times(weights, ratios).sum(axis=0))
+        believed = times(A @ precision, ratios - collective)  # Z times the deviation
+        scatter = believed.T @ (ratios - collective) / (len(ratios) - 1)
+        A = (scatter + scatter.T) / 2
+    return collective + believed
+
 
 # %% [markdown]
-# The scales differ, so we pool ratios again. But an industry that is twice as noisy does not follow
-# the market twice as steeply. Only its *departure* from the usual plane should grow with its scale.
-# So we first subtract an **origin**, the mean of the median planes, and add it back at the end.
-# (For claims, the origin was zero.)
-#
-# All industries share one $X$, so their ratios share one $V$ and one $Z$. The precisions then drop
-# out of the collective, and only the stakes remain. And in lesson 5's fixed point, $Z$ moves out of
-# the sum: $A$ is $Z$ times the covariance of the ratios.
+# One thing is new. An industry that is twice as noisy does not follow the market twice as steeply.
+# Only its *departure* from the usual plane should grow with its scale. So we first subtract an
+# **origin**, here the mean of the median planes, and add it back at the end.
 
 
 # %%
-def credibility_matrix(ratios, V, rounds=200):
-    scatter = np.cov(ratios.T)
-    A = scatter
-    for _ in range(rounds):
-        Z = A @ np.linalg.inv(A + V)
-        A = (Z @ scatter + scatter @ Z.T) / 2
-    return Z
+def credible_planes(designs, groups, tau, origin):
+    """Return each group's credible VaR coefficients, from its design matrix and its outcomes."""
+    own = np.array([quantile_fit(X, y, tau) for X, y in zip(designs, groups)])
+    residuals = [y - X @ quantile_fit(X, y, 0.5) for X, y in zip(designs, groups)]
+    scale = np.array([np.abs(r).mean() for r in residuals])
+    noise = np.concatenate([r / s for r, s in zip(residuals, scale)])
+    c = quantile_variance(noise, tau, np.median([len(y) for y in groups]))
+    V = np.array([c * np.linalg.inv(X.T @ X) for X in designs])
+    ratios = (own - origin) / scale[:, None]
+    return origin + scale[:, None] * shrink_planes(ratios, V, stakes=scale)
 
 
-origin = median_planes.mean(axis=0)
-ratios = (own_planes - origin) / scales  # (12, 4)
-collective = np.average(ratios, axis=0, weights=scales.ravel())
-Z = credibility_matrix(ratios, V)
-our_planes = origin + scales * (collective + (ratios - collective) @ Z.T)
+our_planes = credible_planes([X] * 12, returns, 0.05, origin=median_planes.mean(axis=0))
 
 
 # %%
@@ -553,6 +563,49 @@ library_planes.round(2).T
 # Each column is a plane. For durable goods (`Durbl`) the 5% VaR is about $-6\%$ in a flat market,
 # and falls by a further 1.4 points for each point that the market loses. For utilities (`Utils`)
 # that slope is only 0.6.
+#
+# ### The same for claims
+#
+# Claims need another origin. A firm whose claims are twice as large has twice the intercept *and*
+# twice the slope, so all of its line grows with its scale, and the origin is **zero**. To see what
+# the choice is worth, we simulate forty firms of unequal size and scale. Each claim also grows with
+# a covariate between 0 and 2, at a rate that differs from firm to firm.
+
+# %%
+designs = []
+amounts = []
+true_lines = []
+for n in rng.integers(150, 601, size=40):
+    design = np.column_stack([np.ones(n), rng.uniform(0, 2, n)])
+    line = 1000 * rng.lognormal(0, 0.8) * np.array([1, rng.uniform(0.5, 1.5)])
+    designs.append(design)
+    amounts.append(design @ line * rng.lognormal(0, 0.8, n))
+    true_lines.append(line * stats.lognorm(0.8).ppf(0.95))
+
+# %%
+median_lines = np.array([quantile_fit(X, y, 0.5) for X, y in zip(designs, amounts)])
+owners = np.repeat(np.arange(40), [len(y) for y in amounts])
+covariate = np.concatenate(designs)[:, 1:]
+pooled = tr.CredibleRisk("var", 0.95).fit(covariate, np.concatenate(amounts), owners)
+lines = {
+    "own": pooled.individual_coef_.to_numpy(),
+    "origin as for returns": credible_planes(designs, amounts, 0.95, median_lines.mean(axis=0)),
+    "origin zero": credible_planes(designs, amounts, 0.95, origin=0),
+    "library": pooled.credible_coef_.to_numpy(),
+}
+grid = np.array([[1, 1, 1], [0.25, 1, 1.75]])  # a column for each of three covariate values
+line_errors = pd.Series(dtype=float)
+for name, fitted in lines.items():
+    line_errors[name] = np.sqrt(np.mean((fitted @ grid / (true_lines @ grid) - 1) ** 2))
+line_errors.round(3).to_frame("relative error").T
+
+# %% [markdown]
+# With the origin at zero, pooling removes a good part of the error. With the wrong origin, much of
+# that gain is lost. The library finds the origin itself: it regresses the groups' median planes on
+# their scales, and takes the intercept.
+#
+# For a credible **ES**, change two lines of `credible_planes`. Let `own` be lesson 4's two-step
+# regression of $z$ on $X_j$, and let `c` be the variance of the noise's shortfall target.
 #
 # ### Four measures, and five years
 #

@@ -69,6 +69,13 @@ says(
 says(f"about ${library_planes.intercept.Durbl:.0f}\\%$ in a flat market")
 says(f"a further {library_planes.MktRF.Durbl:.1f} points")
 says(f"slope is only {library_planes.MktRF.Utils:.1f}")
+gain = line_errors["own"] - line_errors
+says("a good part of the error", gain["origin zero"] > 0.2 * line_errors["own"])
+says("that gain is lost", gain["origin as for returns"] < 0.7 * gain["origin zero"])
+says("finds the origin itself", near(line_errors["library"] / line_errors["origin zero"], 1, 0.2))
+pooled_lines = lines["origin zero"] - lines["own"]
+moved = sum(np.sum(design @ change) for design, change in zip(designs, pooled_lines))
+says("to keep the total", near(moved / np.concatenate(amounts).sum(), 0, 1e-6))
 says("The library warns us", str(messages[0].message).startswith("In the typical group"))
 says(f"a fall of {-recent['MktRF'].min():.1f}%")
 says("every measure is in order", milder.loc[0] == 0)

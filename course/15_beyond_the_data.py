@@ -587,10 +587,12 @@ capped.round(2)
 #
 # $$\int_a^b P(Y > y)\,dy = \frac{\zeta\sigma}{1-\xi}\Big[B(a)^{1 - 1/\xi} - B(b)^{1 - 1/\xi}\Big], \qquad B(y) = 1 + \xi\,\frac{y-u}{\sigma} .$$
 #
-# Differentiate to check it. It needs $a \ge u$, and for $\xi < 0$ a $b$ within the law's end. It
-# stays finite even for $\xi > 1$. Multiply by the number of fires a year to get the **pure
-# premium**, the price before expenses and profit. The baseline is the **burning cost**: what the
-# layer would have paid in an average past year.
+# Differentiate to check it. It stays finite even for $\xi > 1$. For $\xi < 0$, a layer may reach
+# past the law's end. No loss gets there, so we floor $B$ at zero. Multiply by the number of fires a
+# year to get the **pure premium**, the price before expenses and profit.
+#
+# The baseline is the **burning cost**: what the layer would have paid in an average past year. The
+# formula needs $a \ge u$, so price any part of a layer below $u$ by its burning cost.
 #
 # For an interval we use the profile idea from the other side. Collect all pairs $(\xi, \sigma)$
 # whose drop is below 3.84. The lowest and highest price among them are the ends of the profile
@@ -599,8 +601,8 @@ capped.round(2)
 
 # %%
 def layer_cost(a, b, u, zeta, xi, sigma):
-    bracket_a = 1 + xi * (a - u) / sigma
-    bracket_b = 1 + xi * (b - u) / sigma
+    bracket_a = max(1 + xi * (a - u) / sigma, 0)
+    bracket_b = max(1 + xi * (b - u) / sigma, 0)
     return zeta * sigma / (1 - xi) * (bracket_a ** (1 - 1 / xi) - bracket_b ** (1 - 1 / xi))
 
 
@@ -659,7 +661,8 @@ check("15-inflation", rise_in_per_cent)
 #
 # This assumes that **all risks share one shape**, and that it is below 1, so that $e$ exists. For
 # step 1, recall that $q$ minimises the pinball loss, and that $e$ is the least-squares fit to the
-# shortfall target $z = q + (y - q)_+/(1 - 0.9)$.
+# shortfall target $z = q + (y - q)_+/(1 - 0.9)$. The code takes one covariate. For several, or for
+# a log link, get $q$ and $e$ from lesson 4's functions: steps 2 and 3 stay the same.
 
 
 # %%
@@ -704,9 +707,11 @@ lines["library"] = model.predict(sizes[:, None])
 lines.T.round(1)
 
 # %% [markdown]
-# Our lines and the library's are close. Both are somewhat too high on this portfolio. To see
-# whether extrapolation pays, we repeat it on all 40 portfolios, beside the direct fit. The library
-# warns that the direct fit has too few tail points. We know, so we silence it.
+# Our lines and the library's are close. They differ because `ShortfallRegression` fits $e$ by
+# lesson 4's QR+CTE, not by least squares, and the gap grows where a line suits the data badly. Both
+# are somewhat too high on this portfolio. To see whether extrapolation pays, we repeat it on all 40
+# portfolios, beside the direct fit. The library warns that the direct fit has too few tail points.
+# We know, so we silence it.
 
 # %%
 found = {"direct": [], "extrapolated": []}

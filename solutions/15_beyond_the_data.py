@@ -48,8 +48,8 @@ def tail_var(tau, u, zeta, xi, sigma):
 
 
 def layer_cost(a, b, u, zeta, xi, sigma):
-    bracket_a = 1 + xi * (a - u) / sigma
-    bracket_b = 1 + xi * (b - u) / sigma
+    bracket_a = max(1 + xi * (a - u) / sigma, 0)
+    bracket_b = max(1 + xi * (b - u) / sigma, 0)
     return zeta * sigma / (1 - xi) * (bracket_a ** (1 - 1 / xi) - bracket_b ** (1 - 1 / xi))
 
 

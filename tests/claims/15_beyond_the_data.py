@@ -82,6 +82,10 @@ says("censored fit", near(shares["censored"], shares["library, censored"], 1e-3)
 fire_tail = stats.genpareto(danish["xi"], loc=10, scale=danish["sigma"])
 area = danish["zeta"] * integrate.quad(fire_tail.sf, 50, 100)[0]
 says("Differentiate to check it", near(layer_cost(50, 100, **danish), area, 1e-9))
+bounded_area = integrate.quad(stats.genpareto(-0.5).sf, 1, 2)[0]  # this law ends at 2
+says(
+    "past the law's end", near(layer_cost(1, 5, u=0, zeta=1, xi=-0.5, sigma=1), bounded_area, 1e-9)
+)
 pairs = pd.DataFrame(plausible)
 says("Collect all pairs", pairs["xi"].between(0.1, 1.1))
 says("Collect all pairs", (pairs["sigma"] / danish["sigma"]).between(0.55, 1.9))

@@ -219,3 +219,12 @@ def test_refits_are_judged_on_all_their_days_together():
     model = CAViaR(0.1, "linear", lags=0, lagged_quantile=False)
     with pytest.warns(TailRiskWarning, match="exceeded on 10 of 10 days"):
         caviar.refit_forecasts(model, y, 100)
+
+
+@pytest.mark.parametrize("kind", [CAViaR, tr.ShortfallCAViaR])
+def test_a_series_that_turns_wilder_for_good_is_named(kind):
+    y = np.random.default_rng(0).standard_t(5, 2500)
+    model = kind(0.025).fit(RETURNS[:"2006"])
+    model.forecast(y)
+    with pytest.warns(TailRiskWarning, match=r"swings 3\.\d times as much"):
+        model.forecast(3 * y)

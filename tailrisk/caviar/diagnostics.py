@@ -26,6 +26,11 @@ MIN_HIT_RATIO = 3
 MAX_HIT_RATIO = 10
 HIT_PVALUE = 1e-6  # low, as hits come in clusters, and each level and each refit is tested
 
+# A series that is this much wilder for a year has left its fit behind, so milder evidence counts.
+WILDER = 2
+WILD_DAYS = 250
+WILD_PVALUE = 0.05
+
 
 def warn_of_training_data(
     problem: Problem, coefficients: int, categories: dict[str, float] | None
@@ -92,18 +97,25 @@ def warn_if_factor_strays(fitted: Floats, new: Floats) -> None:
         )
 
 
-def warn_if_hit_too_often(levels: Floats, y: Floats, q: Floats) -> None:
+def warn_if_hit_too_often(
+    levels: Floats, y: Floats, q: Floats, training: Floats | None = None
+) -> None:
     """Warn if the outcomes `y` show that the forecasts `q` have lost touch with the series.
 
-    This catches only a gross failure. `tailrisk.evaluation` has the proper tests.
+    This catches only a gross failure, or one on a series far wilder than the `training` series of a
+    fit that was never renewed.
+    `tailrisk.evaluation` has the proper tests.
     """
+    wilder = 1.0 if training is None else _spread(y) / _spread(training)
+    new_regime = len(y) >= WILD_DAYS and wilder > WILDER
     for j in _outermost_first(levels):
         share = min(levels[j], 1 - levels[j])
         beyond = tail_signs(levels)[j] * (y - q[:, j])
         hits = int((beyond > ROUNDING * y.std()).sum())
         expected = share * len(y)
         gross_rate = np.clip(GROSS_HIT_RATE, MIN_HIT_RATIO * share, MAX_HIT_RATIO * share)
-        if hits > gross_rate * len(y) and binom.sf(hits - 1, len(y), share) < HIT_PVALUE:
+        pvalue = binom.sf(hits - 1, len(y), share)
+        if hits > gross_rate * len(y) and pvalue < HIT_PVALUE:
             warn(
                 f"The forecast at tau={levels[j]:g} is exceeded on {hits} of {len(y)} days, "
                 f"against an expected {expected:.3g}, so it is far too mild. "
@@ -111,6 +123,19 @@ def warn_if_hit_too_often(levels: Floats, y: Floats, q: Floats) -> None:
                 "Fit a longer series, or refit more often."
             )
             return
+        if new_regime and pvalue < WILD_PVALUE:
+            warn(
+                f"The forecast at tau={levels[j]:g} is exceeded on {hits} of {len(y)} days, "
+                f"against an expected {expected:.3g}. "
+                f"The series swings {wilder:.1f} times as much as in training, "
+                "and the intercept holds the forecast near the old level. Refit on recent days."
+            )
+            return
+
+
+def _spread(y: Floats) -> float:
+    """The mean distance from the median, or a tiny number for a constant."""
+    return max(float(np.abs(y - np.median(y)).mean()), 1e-300)
 
 
 def _outermost_first(levels: Floats) -> list[int]:

@@ -226,7 +226,7 @@ class CAViaR(Model):
         check_dates_follow(self._dates, dates_of(y_new))
         q = self._continue(values, X_new)
         self._warn_of_forecasts(q, seen=np.concatenate([self._y, values]))
-        warn_if_hit_too_often(self._levels, values, q)
+        warn_if_hit_too_often(self._levels, values, q, self._y)
         return self._labelled(q, y_new)
 
     def forecast_next(self, X_next: Any = None) -> Any:

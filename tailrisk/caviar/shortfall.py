@@ -311,7 +311,7 @@ class ShortfallCAViaR(Model):
         q, es = self._continue(values, X_new)
         seen = np.concatenate([self._y, values])
         warn_if_runaway(self._model.spec, self._levels, seen, q[:, np.newaxis])
-        warn_if_hit_too_often(self._levels, values, q[:, np.newaxis])
+        warn_if_hit_too_often(self._levels, values, q[:, np.newaxis], self._y)
         return self._labelled(q, y_new), self._labelled(es, y_new)
 
     def _tomorrow(self, X_next: Any) -> tuple[Floats, Floats]:

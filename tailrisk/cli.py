@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     summary = "run notebooks and count the exercises passed"
     _describe_grade(commands.add_parser("grade", help=summary, description=RUNS_CODE))
 
-    summary = "run the course and write it as HTML pages"
+    summary = "run the course and write it as a site that works offline"
     _describe_export(commands.add_parser("export", help=summary))
     return parser
 

@@ -82,18 +82,6 @@ def test_a_class_with_every_kind_of_trouble(tmp_path, capsys):
     assert main(command) == 1 and "exists already" in capsys.readouterr().err
 
 
-def test_the_export_has_pictures_and_working_links(tmp_path):
-    assert main(["export", str(tmp_path), "--lessons", "00"]) == 0
-    page = (tmp_path / "index.html").read_text("utf-8")
-    assert page.count("data:image/png;base64") >= 1 and "Not solved yet" in page
-    assert "To get the sliders back" not in page and "Sliders:" not in page
-    assert '<img alt="A dot for each fire' in page and "Shown at level τ = 0.9" in page
-    for path in tmp_path.rglob("*.html"):
-        links = re.findall(r'<a href="([^"#]+)"', path.read_text("utf-8"))
-        assert links and all((path.parent / link).exists() for link in links)
-    assert main(["export", str(tmp_path)]) == 1
-
-
 @pytest.mark.parametrize("place", sources(), ids=str)
 def test_every_link_in_the_course_leads_to_a_notebook(place):
     known = {(ROOT / other).resolve() for other in sources()}

@@ -1,21 +1,23 @@
-"""The executed course as linked HTML pages."""
+"""Run the course, and write it as a book of HTML pages."""
 
-import re
+import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from nbconvert import HTMLExporter
-from nbformat import NotebookNode
+import nbformat
 
-from tailrisk.teaching.course import WELCOME, read_notebook, sources
+from tailrisk._paths import ROOT
+from tailrisk.teaching.book import contents, grids
+from tailrisk.teaching.book.manual import manual_pages
+from tailrisk.teaching.book.notebooks import as_markdown
+from tailrisk.teaching.course import read_notebook, sources
 from tailrisk.teaching.running import Runner, run_each
-from tailrisk.teaching.sliders import HOW_TO_REVIVE
 
-WIDGET = "application/vnd.jupyter.widget-view+json"
-STYLE = "<style>main { max-width: 62rem; margin: auto }</style></head>"
-NOTEBOOK_LINK = re.compile(r"\[(?P<text>[^\[\]]+)\]\((?P<address>[\w./]+)\.ipynb\)")
+SETTINGS = Path(__file__).with_name("book")  # the folder of Sphinx's conf.py
 TIMEOUT = 3600  # seconds for one notebook
 
 
@@ -26,7 +28,7 @@ def export(
     replications: bool = False,
     n_jobs: int = 1,
 ) -> list[Path]:
-    """Run the lessons, and write each as an HTML page.
+    """Run the lessons, and write them as a book that needs no network, server or kernel.
 
     Parameters
     ----------
@@ -51,19 +53,18 @@ def export(
             f"{folder} is not empty. Name a new folder, so that nothing is overwritten."
         )
     chosen = _choose(numbers, solutions, replications)
-    work = partial(_page, included=chosen, solutions=solutions)
-    places = list(chosen)
-    pages = dict(zip(places, run_each(work, places, n_jobs), strict=True))
-    first_page = pages[places[0]]
-    pages[Path("index")] = pages.get(Path(WELCOME), first_page)
+    folder.mkdir(parents=True, exist_ok=True)  # if it cannot be made, say so before the long run
 
-    written = []
-    for place, html in pages.items():
-        path = folder / place.with_suffix(".html")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(html, encoding="utf-8")
-        written.append(path)
-    return written
+    # The book is made elsewhere, so that a failure leaves the folder empty.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        site = Path(scratch, "site")
+        work = partial(_page, solutions=solutions, site=site)
+        pages = dict(zip(chosen, run_each(work, list(chosen), n_jobs), strict=True))
+        pages |= manual_pages(solutions)
+        pages[Path("index.md")] = contents.front_page(pages)
+        _build(pages, Path(scratch, "source"), site)
+        shutil.copytree(site, folder, dirs_exist_ok=True)
+    return [folder / place.with_suffix(".html") for place in pages]
 
 
 def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict[Path, Path]:
@@ -83,48 +84,32 @@ def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict
     return chosen
 
 
-def _page(place: Path, run: Runner, included: dict[Path, Path], solutions: bool) -> str:
-    """Run one notebook, and return it as HTML."""
-    notebook = read_notebook(included[place], solutions)
+def _page(place: Path, run: Runner, solutions: bool, site: Path) -> str:
+    """Run one notebook, put its pictures and its download in `site`, and return its Markdown."""
+    notebook = read_notebook(sources()[place], solutions)
+    _write(site / place, nbformat.writes(notebook))
+    notebook.cells.append(nbformat.v4.new_code_cell(grids.LAST_CELL))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         problem = run(notebook, Path(scratch), TIMEOUT)
     if problem:
         raise ValueError(f"{place} did not run: {problem}. Open it in JupyterLab to see why.")
-
-    relink = partial(_relink, place=place, included=included)
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            cell.source = NOTEBOOK_LINK.sub(relink, cell.source)
-        else:
-            cell.outputs = _without_widgets(cell.outputs)
-
-    heading = notebook.cells[0].source.splitlines()[0]
-    notebook.metadata["title"] = heading.lstrip("# ")
-    exporter = HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
-    exporter.log.setLevel("ERROR")  # it would remark on every figure without a description
-    html, _ = exporter.from_notebook_node(notebook)
-    return html.replace("</head>", STYLE, 1)
+    return as_markdown(notebook, place, site)
 
 
-def _relink(link: re.Match[str], place: Path, included: dict[Path, Path]) -> str:
-    """Point a link at the notebook's page. If there is no such page, only the text stays."""
-    name = link["address"] + ".ipynb"
-    target = place.parent / name
-    if name.startswith("../"):
-        target = Path(name.removeprefix("../"))
-    if target not in included:
-        return link["text"]
-    return f"[{link['text']}]({link['address']}.html)"
+def _build(pages: dict[Path, str], source: Path, site: Path) -> None:
+    """Write the pages to `source`, and have Sphinx turn them into HTML in `site`."""
+    shutil.copytree(ROOT / "docs" / "images", source / "docs" / "images")
+    for place, text in pages.items():
+        name = place.with_suffix(".md") if place.suffix == ".ipynb" else place
+        _write(source / name, contents.relink(text, place, pages))
+
+    # In a process of its own, because Sphinx changes the settings of logging and docutils.
+    command = [sys.executable, "-P", "-m", "sphinx", "--quiet", "--conf-dir", str(SETTINGS)]
+    command += ["--doctree-dir", str(source.with_name("doctrees")), str(source), str(site)]
+    if subprocess.run(command).returncode:
+        raise ValueError("Sphinx could not build the pages. Its message is above.")
 
 
-def _without_widgets(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """No kernel stands behind a page: a slider leaves its first picture."""
-    kept = []
-    for output in outputs:
-        data = output.get("data", {})
-        if WIDGET in data:
-            continue
-        if "text/html" in data:
-            data["text/html"] = data["text/html"].replace(HOW_TO_REVIVE, "")
-        kept.append(output)
-    return kept
+def _write(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")

@@ -1,0 +1,6 @@
+"""The course as a book of HTML pages, which needs no network, server or kernel.
+
+Sphinx makes the book. This package only writes its Markdown: `notebooks` for the lessons,
+`manual` for the manual and the reference, and `contents` for the front page and the navigation.
+`grids` draws the sliders' pictures beforehand, and `conf` holds Sphinx's settings.
+"""

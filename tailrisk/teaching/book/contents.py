@@ -1,0 +1,106 @@
+"""What ties the pages together: the front page, the navigation and the links."""
+
+import posixpath
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from tailrisk.teaching.course import WELCOME, sources
+
+FRONT_PAGE = Path(__file__).with_name("front_page.md")
+# A row of the welcome page's table of lessons. Only a track's first row names the track.
+ROW = re.compile(r"^# \|(?P<track>[^|]*)\| \[.+\]\((?P<name>\w+\.ipynb)\) \|(?P<aim>.+)\|$", re.M)
+# A link to a file or folder of the project. Code such as `rules[name](x)` is none.
+LINK = re.compile(
+    r"(?<![\w!\]])\[(?P<text>[^\[\]]+)\]"
+    r"\((?P<address>[\w-]*[./][\w./-]*)(?P<anchor>#[^)\s]*)?\)"
+)
+FOLDERS = {
+    "replications": "Replications",
+    "docs": "Manual",
+    "data": "Manual",
+    "reference": "Reference",
+    "solutions": "Solutions",
+}
+
+
+class _Lesson(NamedTuple):
+    track: str
+    question: str
+
+
+def relink(text: str, place: Path, included: Collection[Path]) -> str:
+    """Point a page's links at the book's pages. Where there is no such page, only the text stays.
+
+    Parameters
+    ----------
+    text : str
+        The page, in Markdown.
+    place : Path
+        Where it lies in the book.
+    included : collection of Path
+        The places of all pages. A notebook's ends in ``.ipynb``.
+
+    Returns
+    -------
+    str
+        The page, with no link that leads nowhere.
+    """
+
+    def replace(link: re.Match[str]) -> str:
+        target = Path(posixpath.normpath((place.parent / link["address"]).as_posix()))
+        if target not in included:
+            return link["text"]
+        address = link["address"].replace(".ipynb", ".md")
+        return f"[{link['text']}]({address}{link['anchor'] or ''})"
+
+    return LINK.sub(replace, text)
+
+
+def front_page(places: Collection[Path]) -> str:
+    """Write the front page, from which Sphinx also takes the navigation.
+
+    Parameters
+    ----------
+    places : collection of Path
+        The places of all other pages.
+
+    Returns
+    -------
+    str
+        The page, in Markdown.
+    """
+    lessons = _lessons(places)
+    parts: dict[str, list[Path]] = {}
+    rows = []
+    for place, lesson in lessons.items():
+        if lesson.track not in parts:
+            rows.append(f"\n### {lesson.track}\n")
+        rows.append(f"- []({place.stem}.md)<br>{lesson.question}")
+        parts.setdefault(lesson.track, []).append(place)
+    for folder, caption in FOLDERS.items():
+        inside = [place for place in places if place.parent.name == folder]
+        parts.setdefault(caption, []).extend(inside)
+
+    text = FRONT_PAGE.read_text("utf-8").replace("<!-- lessons -->", "\n".join(rows))
+    trees = [_toctree(caption, pages) for caption, pages in parts.items() if pages]
+    return "\n".join([text, *trees])
+
+
+def _lessons(places: Collection[Path]) -> dict[Path, _Lesson]:
+    """The included lessons, in the order and the tracks that the welcome page gives them."""
+    lessons = {Path(WELCOME): _Lesson("Start here", "How does the course work?")}
+    track = ""
+    for row in ROW.finditer(sources()[Path(WELCOME)].read_text("utf-8")):
+        track = row["track"].strip("* ") or track
+        lessons[Path(row["name"])] = _Lesson(track, row["aim"].strip())
+    for place in places:
+        if len(place.parts) == 1:
+            lessons.setdefault(place, _Lesson("Further lessons", ""))
+    return {place: lesson for place, lesson in lessons.items() if place in places}
+
+
+def _toctree(caption: str, places: list[Path]) -> str:
+    names = [place.with_suffix("").as_posix() for place in places]
+    return "\n".join(["```{toctree}", f":caption: {caption}", ":hidden:", "", *names, "```", ""])

@@ -1,0 +1,84 @@
+"""The parts of the export that need neither a kernel nor a browser."""
+
+import base64
+import io
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from tailrisk.teaching import export
+from tailrisk.teaching.book.contents import front_page, relink
+from tailrisk.teaching.book.grids import draw_grid
+from tailrisk.teaching.course import lessons
+from tailrisk.teaching.sliders import Explorer, slider
+
+
+def draw(fig, a, b):
+    fig.set_size_inches(1, 0.5)
+    fig.text(0.1, 0.4, f"{a:02} {b}")
+    fig.set_label(f"{a} {b}")
+
+
+def explorer():
+    return Explorer(draw, {"a": slider("a", range(30), start=1), "b": slider("b", "xy", start="y")})
+
+
+def pixels(file):
+    return Image.open(io.BytesIO(file)).convert("RGB").tobytes()
+
+
+def test_a_grid_that_fits_has_every_picture_unchanged():
+    sliders = explorer()
+    start = sliders.picture()
+    frames = draw_grid(sliders, budget=1e6)["frames"]
+    assert [f["description"] for f in frames] == [f"{a} {b}" for a in range(30) for b in "xy"]
+    assert pixels(base64.b64decode(frames[3]["webp"])) == pixels(start)
+
+
+@pytest.mark.parametrize("budget", [0, 12_000])
+def test_a_large_grid_is_thinned_but_keeps_its_ends_and_its_start(budget):
+    grid = draw_grid(explorer(), budget)
+    long, short = grid["sliders"]
+    assert long["readouts"][:2] == ["0", "1"] and long["readouts"][-1] == "29"
+    assert short["readouts"] == ["x", "y"] and long["start"] == short["start"] == 1
+    expected = [f"{a} {b}" for a in long["readouts"] for b in "xy"]
+    assert [frame["description"] for frame in grid["frames"]] == expected
+    if budget:
+        size = sum(len(base64.b64decode(frame["webp"])) for frame in grid["frames"])
+        assert size == pytest.approx(budget, rel=0.25)
+    else:
+        assert len(long["readouts"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("[the\nlesson](../01_a.ipynb)", "[the\nlesson](../01_a.md)"),
+        ("[data](data.md#files)", "[data](data.md#files)"),
+        ("[left out](../02_b.ipynb) and [tests](../tests/released)", "left out and tests"),
+        ("[web](https://example.org/a.md)", "[web](https://example.org/a.md)"),
+        ("![a picture](images/a.png)", "![a picture](images/a.png)"),
+        ("rules[name](data.loss)", "rules[name](data.loss)"),
+    ],
+)
+def test_a_link_leads_to_a_page_or_becomes_text(text, expected):
+    assert relink(text, Path("docs/a.md"), [Path("01_a.ipynb"), Path("docs/data.md")]) == expected
+
+
+def test_the_navigation_has_every_lesson_once_and_in_its_track():
+    trees = front_page([Path(name) for name in lessons()]).split(":caption: ")[1:]
+    tracks = {tree.splitlines()[0]: tree.split() for tree in trees}
+    assert "02_elicitability" in tracks["Foundations"] and "09_caviar" in tracks["Time series"]
+    for name in lessons():
+        assert sum(words.count(Path(name).stem) for words in tracks.values()) == 1
+
+
+def test_a_lesson_that_fails_is_named_and_leaves_the_folder_empty(tmp_path, monkeypatch):
+    def run_each(work, places, n_jobs):
+        return [work(place, lambda *arguments: "crashed") for place in places]
+
+    monkeypatch.setattr(export, "run_each", run_each)
+    with pytest.raises(ValueError, match="00_welcome.ipynb did not run: crashed"):
+        export.export(tmp_path, ["00"])
+    assert not any(tmp_path.iterdir())

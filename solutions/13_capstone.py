@@ -4,15 +4,12 @@
 # [Back to the lesson](../13_capstone.ipynb)
 
 # %%
-import tempfile
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import tailrisk as tr
 from tailrisk import evaluation as ev
-from tailrisk.teaching import check, use_course_style
+from tailrisk.teaching import check, project_data, use_course_style
 from tailrisk.teaching.solutions import solution
 
 use_course_style()
@@ -20,103 +17,134 @@ use_course_style()
 # %% [markdown]
 # ## 1. Claims that are mostly zero
 #
-# A policy exceeds an amount with probability $p$ times that of a claim exceeding it. So we need
-# $p\,(1 - u) = 1 - \tau$.
+# A policy exceeds an amount with probability $p$ times that of a claim exceeding it. So the level
+# $u$ among the claims solves $p\,(1 - u) = 1 - \tau$.
 
 # %%
 level_among_claims = solution("13-zeros")
 check("13-zeros", level_among_claims, strict=True)
 
 # %% [markdown]
-# With a claim frequency of 5%, the 99% VaR of a policy is only the 80% quantile of a claim. The
-# level differs from customer to customer, which is a good use for the monotone network of lesson 7.
-
-# %% [markdown]
-# ## 2. Spot the leak
-
-# %%
-leaks = solution("13-leaks")
-check("13-leaks", leaks, strict=True)
-
-# %% [markdown]
-# The settlement time is known only afterwards. A random split lets the model learn from a
-# customer's later years to predict the earlier ones. And a test set that has picked a winner has
-# become a validation set. Past claims, though, are known when you set the price.
-
-# %% [markdown]
-# ## A model report
+# With a claim frequency of 5%, the 99% VaR of a policy is only the 80% quantile of a claim.
 #
-# The question: *how much slack should a traveller from New York allow, to be on time nineteen times
-# in twenty?* We start from a file as a spreadsheet might save it.
+# ## 2. Inflation under fixed terms
+#
+# Grow the losses, and then apply the same terms again.
 
 # %%
-with tempfile.TemporaryDirectory() as folder:
-    file = Path(folder, "flights.csv")
-    tr.datasets.load_flights().to_csv(file, sep=";", decimal=",", index=False)
-    table = tr.read_table(file)
+payment_growth = solution("13-fixed-terms")
+check("13-fixed-terms", payment_growth, strict=True)
 
-covariates, tau = ["month", "weekday", "hour", "distance", "origin", "carrier"], 0.95
-data, notes = tr.datasets.prepare_claims(table, "delay", covariates)
-print("\n".join(notes))
+# %%
+losses = np.array([480.0, 900, 2300, 6000])
+over_deductible = payment_growth(losses, 500, np.inf, 0.1)
+under_limit = payment_growth(losses, 0, 2000, 0.1)
+print(f"a deductible alone: {over_deductible:.1%}; a limit alone: {under_limit:.1%}")
 
 # %% [markdown]
-# Negative delays are early arrivals, and they belong. Flights of one day share its weather, so a
-# random split would put the same storm on both sides. The file has no date, but a month and a
-# weekday together hold four or five whole days. We split by those.
+# Inflation of 10% raises these payments by 12.3% over a deductible, and by only 2.6% under a limit.
+# That is why path A inflates the loss and not the payment.
+#
+# ## 3. From percent to money
+#
+# ES is a mean, and the mean of an exponential is not the exponential of the mean. So turn each
+# scenario into money first.
 
 # %%
-days = (7 * data["month"] + data["weekday"]).astype(int).to_numpy()
-in_test = np.isin(days, np.random.default_rng(0).choice(np.unique(days), 28, replace=False))
-train, test = data[~in_test], data[in_test]
+es_in_money = solution("13-money")
+check("13-money", es_in_money, strict=True)
 
-linear = tr.QuantileRegression(tau).fit(train[covariates], train["delay"])
-network = tr.DeepQuantileRegression(tau, random_state=0).fit(
-    train[covariates], train["delay"], groups=days[~in_test]
-)
-q = {
-    "no covariates": np.full(len(test), tr.value_at_risk(train["delay"], tau)),
-    "linear": linear.predict(test[covariates]),
-    "network": network.predict(test[covariates]),
+# %% [markdown]
+# ## Project: one year in two hundred
+#
+# ### Step 1: weigh the evidence
+
+# %%
+members = project_data("13-project")
+expense = members["expense"]
+var = tr.value_at_risk(expense, 0.995)
+dearest = members.loc[expense.idxmax(), "person"]
+
+evidence = {
+    "ES": tr.expected_shortfall(expense, 0.995),
+    "people": members.loc[expense > var, "person"].nunique(),
+    "ES without one person": tr.expected_shortfall(expense[members["person"] != dearest], 0.995),
 }
-ranking = ev.rank(
-    {name: tr.scores.pinball(test["delay"], x, tau) for name, x in q.items()},
-    "linear",
-    clusters=days[in_test],
-)
-ranking["on time (%)"] = {name: 100 * ev.coverage(test["delay"], x) for name, x in q.items()}
-ranking.round(2)
-
-# %%
-by_hour = test.assign(slack=q["linear"]).groupby(test["hour"].astype(int).clip(6, 20))
-slack, needed = by_hour["slack"].mean(), by_hour["delay"].agg(tr.value_at_risk, tau)
-
-fig, ax = plt.subplots()
-ax.plot(slack, color="C0", label="linear model")
-ax.plot(needed, "o", color="0.4", label="what the test flights needed")
-ax.set(
-    xlabel="scheduled hour of departure",
-    ylabel="slack (minutes)",
-    ylim=0,
-    title="Delays build up through the day",
-)
-ax.legend()
-plt.show()
+print(pd.Series(evidence).round().to_string())
+check("13-evidence", evidence, strict=True)
 
 # %% [markdown]
-# > **Slack for flights from New York**
+# The tail holds 45 people, and one of them carries nearly 5% of ES. With all the covariates a line
+# has about twenty coefficients, so each would rest on two or three rows.
+#
+# ### Step 2: forecast
+#
+# We fit at 90%, where there are a thousand tail points, and extrapolate. We take five covariates
+# that should matter for a medical bill. First a test of our own, on a third of the people.
+
+# %%
+covariates = ["age", "diseases", "limitation", "mental_health", "coinsurance"]
+people = np.random.default_rng(0).permutation(members["person"].unique())
+in_test = members["person"].isin(people[: len(people) // 3])
+train = members[~in_test]
+test = members[in_test]
+
+lines = tr.ShortfallRegression(0.9).fit(train[covariates], train["expense"])
+q = lines.predict(test[covariates])
+es = lines.predict_es(test[covariates])
+flat_q = tr.value_at_risk(train["expense"], 0.9)
+flat_es = tr.expected_shortfall(train["expense"], 0.9)
+scores = {
+    "QR+CTE": tr.scores.fz0(test["expense"], q, es, 0.9),
+    "no covariates": tr.scores.fz0(test["expense"], flat_q, flat_es, 0.9),
+}
+ranking = ev.rank(scores, clusters=test["person"])
+above = np.sum(test["expense"] > q)
+print(f"{above} of {len(test):,} test rows lie above the 90% VaR.")
+ranking.round(3)
+
+# %% [markdown]
+# The covariates beat the baseline by more than luck. Now we fit to all rows, and carry the lines out
+# to 99.5%.
+
+# %%
+model = tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), 0.995).fit(members[covariates], expense)
+
+
+def forecast_members(new):
+    return model.predict(new[covariates]), model.predict_es(new[covariates])
+
+
+check("13-project", forecast_members, strict=True)
+
+# %% [markdown]
+# ### Step 3: report
+#
+# In the settings, `response` is `"expense"`, `group` is `"person"`, and `row` is `"policy"`, since
+# the years without any expense have rows too. With just 50 rows beyond VaR, path A counts, and
+# warns that the variance may be infinite. So we quote its second opinion, the Pareto tail.
+
+# %%
+overall = tr.ParetoTail().fit(expense).summary(0.995)
+member_vars = np.quantile(model.predict(members[covariates]), [0.05, 0.95])
+print("VaR of a safe and of a risky member:", member_vars.round(-2))
+overall.round(2)
+
+# %% [markdown]
+# > **Medical expenses: one year in two hundred**
 # >
-# > To arrive on time nineteen times in twenty, allow about 35 minutes for a 6 a.m. departure, and
-# > about two hours for one at 8 p.m. A flat allowance of an hour and a half wastes time in the
-# > morning and is too short in the evening.
+# > One member in two hundred spends more than about 3,300 dollars in a year (95% interval: 2,900 to
+# > 3,700). Such a year costs about 6,500 dollars on average (5,300 to 8,800). These figures are for
+# > a member picked at random from the RAND experiment, in the file's dollars, and include the
+# > years without any expense.
 # >
-# > The figures come from a linear quantile regression on 2013 flights. It predicts about 5% better
-# > than a flat allowance. A neural network was a further 2% or so better, which is at the edge of
-# > what our test can show, so we give the simpler model.
+# > They come from a Pareto tail fitted to the largest expenses. Plain counting gives nearly the
+# > same. Of about 10,000 years, 50 lie beyond the first figure, and they belong to 45 people.
 # >
-# > We tested on days that the model had not seen: some 6,900 flights, about 500 of them later than
-# > our allowance. That is 7%, not the promised 5%, and the miss is largest in the late afternoon.
-# > Delays come in whole days of bad weather, and a year has few of those, so the allowance is
-# > uncertain by more than the number of flights suggests. Add a margin if much is at stake.
+# > Members differ. The first figure is about 800 dollars for a low risk and 5,600 for a high one.
+# > We tested that model at 90%, on people whom it had not seen: 10% of their years exceeded its
+# > forecast, and it beat one figure for all. At 99.5% it is an extrapolation.
 # >
-# > Cancelled flights are not in the data, so the real risk of not arriving is higher. One year
-# > cannot show a bad winter.
+# > The average cost is the less certain figure: one person carries nearly 5% of it. The intervals
+# > treat a person's years as independent, so they are somewhat short. Nothing is allowed for
+# > inflation, and the figures say nothing about a year in which many members fall ill together.

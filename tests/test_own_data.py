@@ -69,24 +69,29 @@ def test_a_zero_among_prices_does_not_turn_them_into_returns():
         prepare_returns(prices, "close", "date")
 
 
-@pytest.mark.parametrize(
-    ("claims", "returns"),
-    [("date='Reported'", "tau=0.05"), ("date='Year', covariates=[], tau=0.3", "tau=0.975")],
-)
-def test_the_capstone_runs_on_a_learners_files_after_one_change(tmp_path, claims, returns):
-    table = messy_claims().assign(Year=np.repeat([2019, 2020, 2021], 500))
-    table.to_excel(tmp_path / "claims.xlsx", index=False, startrow=2)
-    (RETURNS / 100).rename("Rendite")[::-1].to_csv(
+def test_the_capstone_runs_on_a_learners_files_after_one_change(tmp_path):
+    markup = "<b>$x^$ *a*</b>"
+    messy_claims().to_excel(tmp_path / "claims.xlsx", index=False, startrow=2)
+    (RETURNS / 100).rename(markup)[::-1].to_csv(
         tmp_path / "r.csv", sep=";", decimal=",", date_format="%d.%m.%Y"
     )
     notebook = read_notebook(ROOT / "course" / "13_capstone.py")
     settings = next(cell for cell in notebook.cells if cell.cell_type == "code")
     settings.source += (
-        f"\nCLAIMS |= dict(file='claims.xlsx', response='Paid', group=None, {claims})"
-        f"\nRETURNS |= dict(file='r.csv', column='Rendite', {returns})"
+        f"\nCLAIMS |= dict(file='claims.xlsx', response='Paid', date='Reported', unit={markup!r})"
+        f"\nRETURNS |= dict(file='r.csv', column={markup!r}, tau=0.975, unit={markup!r})"
     )
     nbclient.NotebookClient(
         notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
     ).execute()
-    shown = str([cell.outputs for cell in notebook.cells if cell.cell_type == "code"])
-    assert shown.count("**Use: ") == 2 and "are zero" in shown and "newest to oldest" in shown
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    assert printed.count("HOW BAD CAN IT GET?") == 2
+    assert "are zero" in printed and "newest to oldest" in printed and "upper tail" in printed
+    assert not any(output.get("name") == "stderr" for output in outputs)
+
+    # The learner's words are printed as they are, and reach no HTML or Markdown as markup.
+    assert f"of Paid, in {markup}" in printed and f"{markup}: the return" in printed
+    for output in outputs:
+        for kind in ("text/html", "text/markdown"):
+            assert markup not in output.get("data", {}).get(kind, "")

@@ -1,6 +1,9 @@
 """Capstone."""
 
-from tailrisk.teaching.items import Exercise, Question
+import numpy as np
+
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
 
 # --- 13-zeros ---
 
@@ -72,9 +75,202 @@ LEAKS = Exercise(
         "The settlement time comes later, a random split trains on a customer's future, and the best of forty test scores is partly luck."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [ZEROS, LEAKS]
+
+# --- 13-fixed-terms ---
+
+
+def payment_growth(losses, deductible, limit, rate):
+    before = np.clip(losses - deductible, 0, limit).sum()
+    after = np.clip((1 + rate) * losses - deductible, 0, limit).sum()
+    return after / before - 1
+
+
+def payments_inflated(losses, deductible, limit, rate):
+    return rate
+
+
+def limit_on_the_loss(losses, deductible, limit, rate):
+    return payment_growth(losses, deductible, limit - deductible, rate)
+
+
+def only_earlier_claims(losses, deductible, limit, rate):
+    return payment_growth(losses[losses > deductible], deductible, limit, rate)
+
+
+def ratio_for_growth(losses, deductible, limit, rate):
+    return 1 + payment_growth(losses, deductible, limit, rate)
+
+
+def random_terms(rng):
+    return {
+        "losses": np.append(rng.uniform(0, 20, size=12), 8),
+        "deductible": rng.uniform(2, 5),
+        "limit": rng.uniform(8, 14),
+        "rate": rng.uniform(0.05, 0.3),
+    }
+
+
+FIXED_TERMS = Exercise(
+    "13-fixed-terms",
+    right=payment_growth,
+    cases=[
+        {
+            "losses": np.array([480.0, 900, 2300, 6000]),
+            "deductible": 500,
+            "limit": 2000,
+            "rate": 0.1,
+        }
+    ],
+    random_case=random_terms,
+    slips={
+        "The losses grow by the rate, but the terms do not. Apply them to the grown losses.": payments_inflated,
+        "The limit caps the payment. Take the deductible off first.": limit_on_the_loss,
+        "A loss just below the deductible can grow into a claim. Keep all the losses.": only_earlier_claims,
+        "That is the ratio of the totals. The growth is 1 less.": ratio_for_growth,
+    },
+    hints=["`np.clip(losses - deductible, 0, limit)` is what is paid before inflation."],
+    explanation=(
+        "Under a deductible alone, payments grow faster than losses: the insurer bears all of the increase. "
+        "Under a limit alone they grow more slowly. So the trend of the payments is not the rate of inflation."
+    ),
+)
+
+
+# --- 13-money ---
+
+
+def es_in_money(log_returns, position, tau):
+    gains = position * (np.exp(log_returns / 100) - 1)
+    return -tr.expected_shortfall(gains, tau, "lower")
+
+
+def logs_taken_for_simple_returns(log_returns, position, tau):
+    return -position * tr.expected_shortfall(log_returns, tau, "lower") / 100
+
+
+def converted_after_averaging(log_returns, position, tau):
+    return position * (1 - np.exp(tr.expected_shortfall(log_returns, tau, "lower") / 100))
+
+
+def gain_for_loss(log_returns, position, tau):
+    return -es_in_money(log_returns, position, tau)
+
+
+def random_scenarios(rng):
+    return {
+        "log_returns": rng.normal(0, 15, size=40),
+        "position": rng.uniform(100, 900),
+        "tau": 0.25,
+    }
+
+
+MONEY = Exercise(
+    "13-money",
+    right=es_in_money,
+    cases=[{"log_returns": np.linspace(-60, 35, 20), "position": 1000, "tau": 0.25}],
+    random_case=random_scenarios,
+    slips={
+        "A log return of −60 does not lose 60%. The position is multiplied by exp(−0.6).": logs_taken_for_simple_returns,
+        "That converts the ES of the log returns. ES is a mean, so convert each scenario first.": converted_after_averaging,
+        "Give the loss as a positive number.": gain_for_loss,
+    },
+    hints=["After a log return of r percent, the position is worth `position * np.exp(r / 100)`."],
+    explanation=(
+        "VaR passes through any increasing function, but ES is a mean, and passes only through straight lines. "
+        "For daily returns the shortcuts err a little on the side of caution. For large moves they are far off."
+    ),
+)
+
+
+# --- The project: 13-evidence and 13-project ---
+
+TAU = 0.995
+
+
+def members_by_person():
+    members = tr.datasets.load_medical(zeros=True)
+    people = np.random.default_rng(13).permutation(members["person"].unique())
+    is_held_out = members["person"].isin(people[: len(people) // 2])
+    return members[~is_held_out].reset_index(drop=True), members[is_held_out]
+
+
+EVIDENCE = Exercise(
+    "13-evidence",
+    right={"ES": 6698.0, "people": 45, "ES without one person": 6394.7},
+    tolerance=0.002,
+    slips={
+        "That counts the rows above VaR. Some people have more than one of them.": {
+            "ES": 6698.0,
+            "people": 50,
+            "ES without one person": 6394.7,
+        },
+    },
+    hints=[
+        "Keep the zeros. `tr.expected_shortfall` and `tr.value_at_risk` give the counted figures.",
+        "`nunique()` counts people, and `idxmax()` finds the row of the dearest year.",
+    ],
+    explanation=(
+        "Ten thousand rows come down to a few dozen people in the tail, and one of them moves ES visibly. "
+        "That is too little for a regression with a dozen covariates at this level."
+    ),
+)
+
+
+def extrapolated_forecasts(train, held_out):
+    covariates = ["age", "diseases", "limitation", "mental_health", "coinsurance"]
+    model = tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), TAU)
+    model.fit(train[covariates], train["expense"])
+    return model.predict(held_out[covariates]), model.predict_es(held_out[covariates])
+
+
+def constant_forecasts(train, held_out):
+    q = tr.value_at_risk(train["expense"], TAU)
+    es = tr.expected_shortfall(train["expense"], TAU)
+    return np.full(len(held_out), q), np.full(len(held_out), es)
+
+
+def mean_fz0(held_out, forecast):
+    q, es = forecast.T
+    if (es <= 0).any():
+        return np.inf
+    return tr.scores.fz0(held_out["expense"], q, es, TAU).mean()
+
+
+def share_above(held_out, forecast):
+    return np.mean(held_out["expense"] > forecast[:, 0])
+
+
+PROJECT = Project(
+    "13-project",
+    kind="rows",
+    data=members_by_person,
+    hidden=["expense"],
+    reference=extrapolated_forecasts,
+    baseline=constant_forecasts,
+    targets=[
+        Loss(
+            "held-out FZ0",
+            mean_fz0,
+            within=0.1,
+            relative=False,
+            advice="Fit at a lower level, with few covariates, and extrapolate. Keep every ES positive.",
+        ),
+        Statistic("share of years above q", share_above, goal=1 - TAU, within=0.004),
+    ],
+    hints=[
+        "`person` is a label, not a covariate. How many tail points would each coefficient get at 99.5%?",
+        "`tr.ExtrapolatedTail(tr.ShortfallRegression(0.9), 0.995)` learns from a thousand tail points.",
+    ],
+    explanation=(
+        "Who is at risk can be learned at a moderate level, where the data are plentiful. "
+        "Only the shape of the tail has to be carried beyond them."
+    ),
+)
+
+EXERCISES = [ZEROS, LEAKS, FIXED_TERMS, MONEY, EVIDENCE, PROJECT]
 
 QUIZ = [
     Question(
@@ -96,5 +292,32 @@ QUIZ = [
         },
         right="Say that it needs an assumption about the tail",
         first_edition=1,
+    ),
+    Question(
+        "4,000 policies were each on cover for three months. How many of them should exceed the 99% VaR of a full year?",
+        {
+            "About 10": "They add up to 1,000 years on cover, and 1% of those is 10.",
+            "About 40": "That would be right for 4,000 full years. A quarter has a quarter of the chance.",
+            "About 160": "A shorter cover makes a large loss rarer, not more common.",
+        },
+        right="About 10",
+    ),
+    Question(
+        "A 2.5% VaR was exceeded 4 times in 120 months, and no backtest rejects it. What may the report say?",
+        {
+            "The model is validated": "A VaR that is exceeded twice as often as it should be would give 6 on average, and often 4.",
+            "The model is too mild, as 3 were expected": "A right VaR gives 4 or more about one time in three.",
+            "It is not rejected, by a test too small to show much": "Give the count, so that the reader can see how little was tested.",
+        },
+        right="It is not rejected, by a test too small to show much",
+    ),
+    Question(
+        "You are pricing next year's policies. Which covariate makes the test score too good?",
+        {
+            "The customer's claims in earlier years": "Those are known on the day of the quote.",
+            "The days from report to settlement": "Large claims take longer, but you learn that only after the claim. It leaks.",
+            "The deductible that the customer chose": "It may well predict the claims, and it is known in time.",
+        },
+        right="The days from report to settlement",
     ),
 ]

@@ -1,21 +1,15 @@
 says("only the 80% quantile", near(level_among_claims(0.99, 0.05), 0.8, 1e-12))
-says(
-    "about 35 minutes for a 6 a.m. departure",
-    near(slack[6], 35, 5) and near(slack[20], 120, 10),
-)
-says("an hour and a half", near(q["no covariates"][0], 90, 10))
-says(
-    "about 5% better",
-    near(ranking["difference"]["no covariates"] / ranking["score"]["no covariates"], 0.05, 0.01),
-)
-says(
-    "a further 2% or so better",
-    near(ranking["difference"]["network"] / ranking["score"]["linear"], -0.02, 0.012)
-    and ranking["pvalue"]["network"] > 0.005,
-)
-late = test["delay"] > q["linear"]
-says(
-    "some 6,900 flights, about 500 of them",
-    near(len(test), 6900, 100) and near(late.sum(), 500, 25),
-)
-says(f"That is {late.mean():.0%}", 15 <= (needed - slack).idxmax() <= 18)
+says("by 12.3% over a deductible", near(over_deductible, 948 / 7700, 1e-9))
+says("only 2.6% under a limit", near(under_limit, 138 / 5380, 1e-9))
+says("The tail holds 45 people", evidence["people"] == 45)
+says("nearly 5% of ES", near(1 - evidence["ES without one person"] / evidence["ES"], 0.046, 0.004))
+columns = pd.get_dummies(members.drop(columns=["person", "expense"]), drop_first=True).shape[1]
+says("about twenty coefficients", near(columns + 1, 20, 3))
+says("beat the baseline by more than luck", ranking.loc["no covariates", "low"] > 0)
+says("With just 50 rows beyond VaR", np.sum(expense > var) == 50)
+says("the variance may be infinite", overall.loc["shape", "high"] > 0.5)
+says("about 3,300 dollars", near(overall.loc["VaR 0.995"], [3300, 2900, 3700], 50))
+says("about 6,500 dollars", near(overall.loc["ES 0.995"], [6500, 5300, 8800], 60))
+says("Plain counting gives nearly", near([var, evidence["ES"]] / overall["estimate"][2:], 1, 0.03))
+says("about 800 dollars for a low risk and 5,600", near(member_vars, [800, 5600], 100))
+says("10% of their years", near(above / len(test), 0.1, 0.005))

@@ -868,7 +868,7 @@ for warning in medical_warnings:
 fig, axes = plt.subplots(2, 2, figsize=(8.6, 4.6))
 titles = [
     ["Flights, VaR: the networks gain", "Flights, VaR and ES: they gain too"],
-    ["Expenses, VaR: no gain on the line", "Expenses, VaR and ES: no gain either"],
+    ["Expenses, VaR: the line does as well", "Expenses, VaR and ES: little to gain"],
 ]
 measures = ["pinball loss minus the line's (%)", "100 S minus the line's"]
 for row_axes, tables, row_titles in zip(axes, [on_flights, on_medical], titles):
@@ -877,7 +877,7 @@ for row_axes, tables, row_titles in zip(axes, [on_flights, on_medical], titles):
         ax.set(xlabel=measure, title=title)
 fig.set_label(
     "Differences in score from QR+CTE, with intervals. On flights both networks beat it. On "
-    "medical expenses their intervals include zero, for both scores."
+    "medical expenses they stay close to it, on both scores."
 )
 plt.show()
 
@@ -886,10 +886,10 @@ plt.show()
 # Delays peak in summer and again in December, which no straight line in the month can follow. The
 # two networks tie once more.
 #
-# On the medical expenses they gain nothing that we can measure, for VaR or for ES. The covariates
-# matter, but what they explain a line captures. The warnings show the limit of these data: the few
-# people in poor health leave only about two points beyond the 99% VaR, and no model can make more
-# of them. Here the case for a network is only that it cannot cross.
+# On the medical expenses they gain little or nothing, for VaR or for ES, and the seed can decide
+# which. The covariates matter, but a line captures most of what they explain. The warnings show the
+# limit of these data: the few people in poor health leave only about two points beyond the 99% VaR,
+# and no model can make more of them. Here the main case for a network is that it cannot cross.
 #
 # ## Project: the bad days of a wind farm
 #

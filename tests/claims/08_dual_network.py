@@ -56,7 +56,8 @@ says("peak in summer and again in December", {6, 7, 12} <= set(by_month.nlargest
 for table in on_flights:
     says("tie once more", np.ptp(table["score"][networks]) < -table["difference"]["MCQRNN"] / 4)
 for table in on_medical:
-    says("nothing that we can measure", table["high"][networks] > 0)
+    gain_of_line = table["difference"]["no covariates"]
+    says("gain little or nothing", table["difference"][networks].abs() < gain_of_line / 4)
     says("The covariates matter", table["low"]["no covariates"] > 0)
 says("people in poor health", any("health=poor" in str(w.message) for w in medical_warnings))
 says("only about two points", near(0.65 * 0.01 * np.sum(medical["health"] == "poor"), 2, 0.3))

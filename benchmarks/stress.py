@@ -19,6 +19,7 @@ import tailrisk as tr
 
 Estimates = dict[str, np.ndarray]
 TOO_MILD = 0.8
+WARNED = 0.75  # a pair counts as warned if more than this share of its runs are
 
 
 def regression(kind: type, world: Portfolio, old: Sample, new: Sample) -> Estimates:
@@ -169,7 +170,8 @@ def failures(table: pd.DataFrame, world: str) -> pd.DataFrame:
     """The rows of a table from `stress` that miss the goal. A clear refusal is no miss."""
     fitted = table[table["measure"] != "refused"]
     false_alarm = (fitted["warned"] > 0) & WORLDS[world].friendly
-    return fitted[(fitted["silent total"] < TOO_MILD) | false_alarm]
+    silent_and_mild = (fitted["warned"] <= WARNED) & (fitted["silent total"] < TOO_MILD)
+    return fitted[silent_and_mild | false_alarm]
 
 
 def main() -> None:

@@ -144,6 +144,7 @@ quiz("00")
 # | | [6 · Credible risk measures](06_credible_risk_measures.ipynb) | And when the subject is its tail? |
 # | **Time series** | [9 · CAViaR](09_caviar.ipynb) | How does a quantile move through time? |
 # | | [10 · The crossing penalty](10_crossing_penalty.ipynb) | What does it cost to keep many quantiles in order? |
+# | | [14 · Dynamic ES](14_dynamic_es.ipynb) | What is tomorrow's ES, and would a supervisor believe it? |
 # | **Networks** | [7 · Non-crossing quantiles](07_noncrossing_quantiles.ipynb) | How do we get from a line to a network? |
 # | | [8 · The dual network](08_dual_network.ipynb) | Where does one driver stand among their peers? |
 # | | [11 · The composite triplet](11_composite_triplet.ipynb) | Do small and large claims have different causes? |

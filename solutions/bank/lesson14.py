@@ -1,0 +1,289 @@
+"""Dynamic ES."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
+
+# --- 14-morning ---
+
+
+def morning_after(multiple=1.35, today=-2.7 / 1.35, slope=-0.25):
+    without_news = -0.06 + 0.9 * today
+    return {
+        "ES": multiple * (without_news + 4 * slope),
+        "fall": (-5 / multiple - without_news) / slope,
+    }
+
+
+MORNING = Exercise(
+    "14-morning",
+    right=morning_after(),
+    tolerance=0.005,
+    slips={
+        "The recursion carries VaR, not ES. Divide today's ES by k first.": morning_after(
+            today=-2.7
+        ),
+        "These coefficients move VaR. In a recursion for ES, each β is k times as large.": morning_after(
+            multiple=1, today=-2.7
+        ),
+        "That is tomorrow's VaR. ES is k times it.": morning_after(multiple=1),
+        "A fall is a loss, so it meets β₂, not β₁.": morning_after(slope=-0.02),
+    },
+    hints=[
+        "Turn today's ES into today's VaR, take one step of the recursion, and turn it back.",
+        "For the fall, set k times the recursion equal to −5, and solve for the loss.",
+    ],
+    explanation=(
+        "ES follows the same recursion as VaR, with each β multiplied by k and the same θ. "
+        "So each further point of loss deepens tomorrow's ES by 1.35 × 0.25."
+    ),
+)
+
+
+# --- 14-patience ---
+
+
+def hits_needed(centre):
+    return (centre * 0.35 / 0.08) ** 2
+
+
+CENTRE = 1.645 + stats.norm.ppf(0.8)
+
+PATIENCE = Exercise(
+    "14-patience",
+    right=hits_needed(CENTRE) / 0.025,
+    tolerance=0.02,
+    slips={
+        "That is the number of hits. How many days bring so many?": hits_needed(CENTRE),
+        "Centred on 1.645, the t-ratio exceeds it only half of the time.": hits_needed(1.645)
+        / 0.025,
+        "The test is one-sided: it rejects above 1.645, not 1.96.": hits_needed(CENTRE + 0.315)
+        / 0.025,
+        "That is in years. Give the days.": hits_needed(CENTRE) / 0.025 / 250,
+    },
+    hints=[
+        "With n hits, the t-ratio is centred on 0.08 / (0.35 / √n).",
+        "It exceeds 1.645 four times in five if its centre is 1.645 + `stats.norm.ppf(0.8)`.",
+    ],
+    explanation=(
+        "It takes about 118 hits, and only one day in forty brings one. "
+        "That is nineteen years to be fairly sure of finding losses 8% beyond the ES."
+    ),
+)
+
+
+# --- 14-ten-days ---
+
+
+def variance_ratio(first, carried=0.95, days_ahead=range(10)):
+    long_run = 0.05 / (1 - carried)
+    expected = long_run + (first - long_run) * carried ** np.array(days_ahead)
+    return expected.mean() / first
+
+
+def factors(power=0.5, **changes):
+    return {
+        "calm": variance_ratio(0.2, **changes) ** power,
+        "wild": variance_ratio(9, **changes) ** power,
+    }
+
+
+TEN_DAYS = Exercise(
+    "14-ten-days",
+    right=factors(),
+    tolerance=0.004,
+    slips={
+        "That is the ratio of the variances. Take its square root.": factors(power=1),
+        "The news carries variance too: on average α y² is α σ².": factors(carried=0.85),
+        "The first of the ten days is tomorrow, whose variance is given.": factors(
+            days_ahead=range(1, 11)
+        ),
+        "That is the tenth day alone. Add up all ten.": factors(days_ahead=[9]),
+    },
+    hints=[
+        "The next expected variance is ω + (α + θ) times this one.",
+        "Add up ten of them, starting with tomorrow's. The rule takes ten times tomorrow's.",
+    ],
+    explanation=(
+        "The expected variance moves towards its long-run level of 1, from below and from above. "
+        "So the rule understates a calm market's standard deviation, and overstates a wild one's."
+    ),
+)
+
+
+# --- The project: 14-fit, 14-backtest and 14-project ---
+
+TAU = 0.975
+WINDOW = 1000
+
+
+def nasdaq_losses():
+    from arch.data import nasdaq  # slow to import, and only the project needs it
+
+    closes = nasdaq.load()["Adj Close"]
+    losses = -100 * np.log(closes).diff().dropna().rename("loss").rename_axis("date")
+    return losses[:"2008"], losses["2009":]
+
+
+# From tr.ShortfallCAViaR(0.975), fitted to 1999-2004. The solution notebook works them out by hand.
+MULTIPLE = 1.178
+NEXT_ES = 1.622
+HITS = 30
+TARGET_OVER_ES = 1.163
+
+FIT = Exercise(
+    "14-fit",
+    right={"multiple": MULTIPLE, "next ES": NEXT_ES},
+    tolerance=0.015,
+    slips={
+        "Mirror on the way out too: as a loss, ES is positive.": {
+            "multiple": MULTIPLE,
+            "next ES": -NEXT_ES,
+        },
+        "That is the VaR. Multiply it by the multiple.": {
+            "multiple": MULTIPLE,
+            "next ES": NEXT_ES / MULTIPLE,
+        },
+    },
+    hints=[
+        "`fit_joint` wants an array of returns, `-early.to_numpy()`, and the level 0.025.",
+        "Run `var_path` through all the returns. Entry `len(early)` is the first day of 2005.",
+    ],
+    explanation=(
+        "The upper tail of the losses at 0.975 is the lower tail of the returns at 0.025. "
+        "The multiple is a ratio, so the mirror leaves it alone."
+    ),
+)
+
+BACKTEST = Exercise(
+    "14-backtest",
+    right={"hits": HITS, "mean z/e": TARGET_OVER_ES},
+    tolerance=0.04,
+    slips={
+        "That is the mean of z/e − 1. Add the 1 back.": {
+            "hits": HITS,
+            "mean z/e": TARGET_OVER_ES - 1,
+        },
+    },
+    hints=[
+        "Run the recursion through all the returns, and keep the days from `len(early)` on.",
+        "Stay with returns: the hits and z/e are the same on both sides of the mirror.",
+    ],
+    explanation=(
+        "Thirty hits against 25 promised pass the count test, but they lie 11% beyond ES, and the depth test rejects. "
+        "The years to 2004 taught the model a thinner tail than the later ones had."
+    ),
+)
+
+
+def recalibrated_forecasts(train, held_out):
+    model = tr.ShortfallCAViaR(TAU).fit(train)
+    scale = np.concatenate([model.quantiles_, model.forecast(held_out)])
+    ratios = pd.concat([train, held_out]).to_numpy() / scale
+    windows = [ratios[day - WINDOW : day] for day in range(len(train), len(ratios))]
+    q = np.quantile(windows, TAU, axis=1)
+    excess = np.maximum(windows - q[:, np.newaxis], 0).mean(axis=1) / (1 - TAU)
+    return q * scale[len(train) :], (q + excess) * scale[len(train) :]
+
+
+def constant_forecasts(train, held_out):
+    q = np.full(len(held_out), tr.value_at_risk(train, TAU))
+    return q, np.full(len(held_out), tr.expected_shortfall(train, TAU))
+
+
+def mean_fz0(held_out, forecasts):
+    q, e = forecasts.T
+    return tr.scores.fz0(held_out, q, e, TAU).mean()
+
+
+def hit_rate(held_out, forecasts):
+    return np.mean(held_out > forecasts[:, 0])
+
+
+def target_over_es(held_out, forecasts):
+    q, e = forecasts.T
+    return np.mean(tr.scores.shortfall_target(held_out, q, TAU) / e)
+
+
+PROJECT = Project(
+    "14-project",
+    kind="series",
+    data=nasdaq_losses,
+    reference=recalibrated_forecasts,
+    baseline=constant_forecasts,
+    targets=[
+        Loss(
+            "held-out FZ0",
+            mean_fz0,
+            within=0.04,
+            relative=False,
+            advice="Return q first and e second, both as positive losses. Do they follow the market?",
+        ),
+        Statistic(
+            "hit rate",
+            hit_rate,
+            goal=1 - TAU,
+            within=0.0065,
+            advice="A frozen model goes out of date. Recalibrate it, or refit it, from past days only.",
+        ),
+        Statistic(
+            "mean of z / e",
+            target_over_es,
+            goal=1,
+            within=0.12,
+            advice="Above 1, ES is too mild. Let the size of the tail follow the last few years.",
+        ),
+    ],
+    hints=[
+        "Fit once to all of `losses`. Inside the function, run `var_path` through `-np.concatenate([losses, new])`.",
+        "Pass minus that path to `recalibrate` as the scale. Keep the last `len(new)` days, and mirror them.",
+    ],
+    explanation=(
+        "Your ES keeps its promise on ten later years, by a rule fixed beforehand. "
+        "The same model with frozen coefficients is hit on 3.4% of the days, and fails."
+    ),
+)
+
+EXERCISES = [MORNING, PATIENCE, TEN_DAYS, FIT, BACKTEST, PROJECT]
+
+QUIZ = [
+    Question(
+        "Past standardised returns have a VaR of −2 and an ES of −2.8. Tomorrow's VaR is −5. What is its filtered ES?",
+        {
+            "−5.8": "That adds the shocks' excess unscaled. The excess grows with the volatility too.",
+            "−7": "The volatility is 2.5, and ES is 1.4 times VaR on every day.",
+            "−14": "That takes VaR for the volatility. Divide it by the shocks' VaR first.",
+        },
+        right="−7",
+    ),
+    Question(
+        "In 1,000 days a 2.5% VaR is hit 48 times. The depth test gives p = 0.6. What do you report on ES?",
+        {
+            "It is sound, and only VaR needs mending": "The depth test takes VaR on trust. This ES is the mean of the worst 4.8%, which is milder than that of the worst 2.5%.",
+            "It is too mild": "It matches the mean of the worst 4.8% of days. The worst 2.5% are deeper.",
+            "It is too severe": "The hits are as deep as forecast, and nearly twice as many.",
+        },
+        right="It is too mild",
+    ),
+    Question(
+        "On ten years, A has a depth p of 0.30 and B of 0.04. B's mean FZ0 is lower by 0.2, with an interval from 0.1 to 0.3. Which do you build on?",
+        {
+            "A, since it passes": "A pass can come from noisy residuals. P-values do not rank forecasts.",
+            "B, and I look into its depth": "The score shows that B knows more. Its test shows what is left to mend.",
+            "Neither can be preferred": "The interval is well clear of zero, so B's lead is more than luck.",
+        },
+        right="B, and I look into its depth",
+    ),
+    Question(
+        "After the calmest month in years, the one-day ES is −1. What do you expect of the ten-day ES?",
+        {
+            "About −3.2": "That is the square-root rule. It assumes that the calm will last.",
+            "Deeper than −3.2": "The volatility is expected to rise, and an early fall would raise it further.",
+            "About −10": "That would need a day in the tail ten times running.",
+        },
+        right="Deeper than −3.2",
+    ),
+]

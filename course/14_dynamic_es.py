@@ -252,11 +252,11 @@ def fit_joint(y, tau):
 # %%
 calm_coef, _ = fit_joint(calm, tau)
 signed_q = var_path(calm_coef, into_2018, tau)[len(calm) :]
-print(f"highest VaR of 2018: {signed_q.max():+.2f}; hits: {np.sum(returns['2018'] <= signed_q)}")
+print(f"highest VaR of 2018: {signed_q.max():+.2f}")
 
 
 # %% [markdown]
-# The sign now holds. The forecast is still poor, with many times the six hits that it promised. No
+# The sign now holds. Trust this fit no further than that, as its five numbers rest on six hits. No
 # constraint can replace data.
 #
 # ### Does it find the truth?

@@ -131,8 +131,8 @@ quiz("00")
 # %% [markdown]
 # ## The road ahead
 #
-# Lessons 1 to 4 are the trunk. After them come three tracks, which you can take in any order. Allow
-# an hour or two for each lesson.
+# Lessons 1 to 4 are the trunk. After them come three tracks and a lesson on extremes, which you can
+# take in any order. Allow two sittings for each lesson, and a third for its project.
 #
 # | | Lesson | The question it answers |
 # |:--|:--|:--|

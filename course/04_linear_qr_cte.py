@@ -306,6 +306,10 @@ check("04-two-groups", two_groups)
 # these lines at row $i$. A small $h$ is noisy and a large one blurs; we take half of the tail's
 # probability.
 #
+# The two lines are noisy, and at a few rows they may nearly meet, or cross. One such row would get
+# a huge density, and make the standard errors far too small. So we leave out of $H$ any row whose
+# gap is under a quarter of the median gap.
+#
 # Ernst Engel studied the budgets of 235 Belgian working households in 1857. Least squares says how
 # much of each extra franc the *average* household spends on food. We ask the same at each level.
 
@@ -313,8 +317,8 @@ check("04-two-groups", two_groups)
 # %%
 def quantile_errors(X, y, tau, h):
     gap = X @ (quantile_fit(X, y, tau + h) - quantile_fit(X, y, tau - h))
-    density = np.zeros(len(y))  # it stays 0 where the two lines touch or cross
-    apart = gap > 1e-9 * np.std(y)
+    density = np.zeros(len(y))  # it stays 0 in the rows that we leave out
+    apart = gap > max(np.median(gap) / 4, 1e-9 * np.std(y))
     density[apart] = 2 * h / gap[apart]
     return sandwich_errors(X, density, tau * (1 - tau))
 
@@ -371,8 +375,9 @@ explore(draw_engel, tau=slider("level τ", list(profile.index), start=0.9))
 # shifted the distribution, it would be flat, but no flat line fits inside the band. Income moves
 # the *spread* of spending as well as its centre.
 #
-# The library's `summary` uses the same sandwich, with a rule that shrinks $h$ as $n$ grows. The
-# bootstrap refits to resampled rows and needs no density, so it makes a good second opinion.
+# The library's `summary` uses the same sandwich, with a rule that shrinks $h$ as $n$ grows. Like
+# R's quantreg, it keeps every row with a positive gap. The bootstrap refits to resampled rows and
+# needs no density, so it makes a good second opinion. Where its error is much larger, believe it.
 
 # %%
 engel_fit = tr.QuantileRegression(0.9).fit(income, food)
@@ -717,7 +722,8 @@ at_90.summary().round(2)
 
 # %% [markdown]
 # `tr.ShortfallRegression` is the same method. It also offers `method="two_step"`, and
-# `method="joint"`, in which FZ0 chooses both lines.
+# `method="joint"`, in which FZ0 chooses both lines. For the lower tail it needs no mirror:
+# `tr.ShortfallRegression(0.1, tail="lower")`.
 #
 # The sandwich must describe the score that we minimised, so it needs the shifted ES as well. Leave
 # the shift out, and any row with an ES near zero takes over the standard errors.

@@ -28,6 +28,15 @@ says(
     "a good second opinion", near(np.array([*slope_errors.values()]) / slope_errors["ours"], 1, 0.2)
 )
 
+# For energy shares, the lines at 0.85 and 0.95 nearly meet in one month.
+industries = tr.datasets.load_industries()
+three_factors = industries[["MktRF", "SMB", "HML"]]
+energy = (industries["Enrgy"] - industries["RF"]).to_numpy()
+energy_fit = tr.QuantileRegression(0.9).fit(three_factors, energy)
+resampled = energy_fit.summary("bootstrap", random_state=0)["std_error"].to_numpy()
+energy_errors = quantile_errors(with_ones(three_factors), energy, 0.9, 0.05)
+says("So we leave out of $H$", near(energy_errors / resampled, 1, 0.3))
+
 says("about six times", near(multipliers["injury_fracture"], 6, 0.5))
 says("the library's agree", near(forecasts["log link"] / forecasts["log link, library"], 1, 0.005))
 distance = claim_ranking["difference"]

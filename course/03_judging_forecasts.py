@@ -472,6 +472,10 @@ es_report.round(2)
 # | `exceedance_residual` | $y_t - e_t$ | on the days with a hit, taking VaR on trust |
 # | `conditional_calibration` | VaR and ES | over all days, and along any `instruments` |
 # | `calibration_table` | VaR and ES | in the groups that you pass as `by` |
+#
+# The dynamic quantile test needs many hits for chi-squared to hold. If fewer than 100 are
+# expected, the library simulates its p-value, and judges Kupiec's statistic along with it. That
+# can give quite another figure than our function. Pass `method="chi-squared"` to get ours.
 
 # %%
 ewma_q = q["EWMA"]

@@ -55,6 +55,10 @@ says(
 says("passes the constant or demolishes it", on_average.pvalue > 0.5 and given_sigma.pvalue < 1e-9)
 says("by about three standard errors", near(es_t["historical"], 3, 0.4))
 says("The backtests in the library", backtests_agree)
+short_series = (y[-1000:], ewma_q[-1000:], tau)
+by_chi_squared = ev.dynamic_quantile(*short_series, method="chi-squared").pvalue
+says("to get ours", near(by_chi_squared / dynamic_quantile(*short_series), 1, 1e-6))
+says("quite another figure", ev.dynamic_quantile(*short_series).pvalue > 2 * by_chi_squared)
 
 says("no part is negative", parts > -1e-12)
 says(

@@ -604,8 +604,10 @@ line_errors.round(3).to_frame("relative error").T
 # that gain is lost. The library finds the origin itself: it regresses the groups' median planes on
 # their scales, and takes the intercept.
 #
-# For a credible **ES**, change two lines of `credible_planes`. Let `own` be lesson 4's two-step
-# regression of $z$ on $X_j$, and let `c` be the variance of the noise's shortfall target.
+# For a credible **ES**, change `own` and `c` in `credible_planes`. Let `own` be lesson 4's two-step
+# regression of $z$ on $X_j$, and let `c` be the variance of the noise's shortfall target. Take
+# each row's $z$ at its group's own quantile *line*. This lesson's `shortfall_target` uses one VaR
+# for all rows, so it serves only for the noise.
 #
 # ### Four measures, and five years
 #

@@ -4,6 +4,7 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_dispatch:
   schedule:
     - cron: "17 4 * * 1"
 
@@ -11,19 +12,66 @@ permissions:
   contents: read
 
 jobs:
-  test:
+  linux:
+    if: github.event_name != 'schedule'
     runs-on: ubuntu-latest
-    timeout-minutes: 40
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.13", "3.15"]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - name: Use the newest dependencies instead of the tested ones
-        if: github.event_name == 'schedule'
-        run: ": > constraints.txt"
       - run: bash .ci/run --cpu
+
+  macos-and-windows:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 120
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+        python: ["3.11", "3.15"]
+    env:
+      # As on a learner's computer: a space, an accent, and too deep for PyTorch on Windows.
+      CLONE: Jürgen Müller/Documents/Master of Actuarial Science/tailrisk
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          path: ${{ env.CLONE }}
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - name: Turn long paths off, which is Windows' default, and leave out a test of POSIX signals
+        if: runner.os == 'Windows'
+        run: |
+          Set-ItemProperty HKLM:\SYSTEM\CurrentControlSet\Control\FileSystem LongPathsEnabled 0
+          Add-Content $env:GITHUB_ENV 'PYTEST_ADDOPTS=-k "not ctrl_c"'
+      - run: python start.py test -q
+        working-directory: ${{ env.CLONE }}
+
+  other-versions:
+    if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { versions: oldest, python: "3.11" }
+          - { versions: newest, python: "3.15" }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - name: Pin nothing
+        run: ": > constraints.txt"
+      - name: Pin the lower bounds
+        if: matrix.versions == 'oldest'
+        run: sed -nE 's/^ +"(.+)>=(.+)",$/\1==\2/p' pyproject.toml > constraints.txt
+      # The released pickles hold pandas objects, which need the pinned pandas.
+      - run: python start.py test --cpu -q --ignore=tests/released/test_pickles.py

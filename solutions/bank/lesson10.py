@@ -2,7 +2,39 @@
 
 import numpy as np
 
-from tailrisk.teaching.items import Exercise, Question
+import tailrisk as tr
+from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
+
+# --- 10-trade ---
+
+TRADE = Exercise(
+    "10-trade",
+    right={"from": 0.002 / 0.016, "to": 0.003 / 0.004},
+    tolerance=0.01,
+    slips={
+        "Those are the inverses. Divide the extra loss by the crossing distance that it removes.": {
+            "from": 0.004 / 0.003,
+            "to": 0.016 / 0.002,
+        },
+        "B crosses too. It saves only the difference between the two crossing distances.": {
+            "from": 0.002 / 0.020,
+            "to": 0.003 / 0.004,
+        },
+        "At 0.25 C overtakes A, but B is ahead of both. Compare C with B.": {
+            "from": 0.002 / 0.016,
+            "to": 0.25,
+        },
+    },
+    hints=[
+        "Each fit's objective is a straight line in λ.",
+        "Find where B's line meets A's, and where it meets C's.",
+    ],
+    explanation=(
+        "λ is the loss that you will pay for a unit of crossing distance. "
+        "Beyond 0.75 C wins, and a higher penalty changes nothing, as C pays none."
+    ),
+)
+
 
 # --- 10-margin ---
 
@@ -87,6 +119,7 @@ SMALLEST = Exercise(
         "Crossings appear only because a few coefficients must serve every day."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
 
@@ -110,9 +143,178 @@ CHOOSE = Exercise(
         "A penalty does reduce crossings, but it sees only the training days, so it cannot rule them out on new ones."
     ),
     first_edition=1,
+    last_edition=1,
 )
 
-EXERCISES = [MARGIN, SMALLEST, CHOOSE]
+
+# --- The project: 10-fit, 10-restrict and 10-project ---
+
+LEVELS = np.array([0.05, 0.15, 0.3, 0.45, 0.55, 0.7, 0.85, 0.95])
+TOUCHING = 1e-6  # a smaller overlap is no crossing
+
+
+def nasdaq_days():
+    from arch.data import nasdaq  # slow to import, and only the project needs it
+
+    prices = nasdaq.load()["Adj Close"]
+    returns = 100 * np.log(prices).diff().rename("return").rename_axis("date")
+    return returns["2000"], returns["2001":"2003"]
+
+
+def training_days_twice():
+    train, _ = nasdaq_days()
+    return train, train
+
+
+def penalised_coefficients(train, _):
+    return tr.CAViaR(LEVELS, penalty=1).fit(train).coef_
+
+
+def free_coefficients(train, _):
+    return tr.CAViaR(LEVELS).fit(train).coef_
+
+
+def penalised_objective(train, coef):
+    return tr.CAViaR(LEVELS, penalty=1).fix(coef, train).objective_
+
+
+FIT = Project(
+    "10-fit",
+    kind="value",
+    data=training_days_twice,
+    reference=penalised_coefficients,
+    baseline=free_coefficients,
+    targets=[
+        Loss(
+            "objective at λ = 1",
+            penalised_objective,
+            within=0.015,
+            advice="Check the columns: intercept, gain, loss, persistence. Then try another seed.",
+        )
+    ],
+    hints=[
+        "`fit_cma` takes a NumPy array and any levels. It returns the coefficients and a history.",
+        "Run it with two or three seeds, and keep the coefficients with the lowest `objective`.",
+    ],
+    explanation="Your search is close to the best value known. The naive answer here is the free fit, which pays for its crossings.",
+)
+
+
+def restrict(coefs, levels):
+    inside = coefs.copy()
+    lower = levels < 0.5
+    upper = levels > 0.5
+    inside[:, lower, :3] = np.minimum(coefs[:, lower, :3], 0)
+    inside[:, upper, :3] = np.maximum(coefs[:, upper, :3], 0)
+    inside[:, :, 3] = np.clip(coefs[:, :, 3], 0, 0.999)
+    return inside
+
+
+def tails_swapped(coefs, levels):
+    return restrict(coefs, 1 - levels)
+
+
+def median_in_the_upper_tail(coefs, levels):
+    return restrict(coefs, levels + 0.001)
+
+
+def median_in_the_lower_tail(coefs, levels):
+    return restrict(coefs, levels - 0.001)
+
+
+def intercept_left_free(coefs, levels):
+    inside = restrict(coefs, levels)
+    inside[:, :, 0] = coefs[:, :, 0]
+    return inside
+
+
+def persistence_taken_for_a_beta(coefs, levels):
+    inside = restrict(coefs, levels)
+    inside[:, levels < 0.5, 3] = 0
+    return inside
+
+
+def random_candidates(rng):
+    levels = np.sort(np.append(rng.uniform(size=3), 0.5))
+    return {"coefs": rng.normal(size=(2, 4, 4)), "levels": levels}
+
+
+RESTRICT = Exercise(
+    "10-restrict",
+    right=restrict,
+    cases=[
+        {
+            "coefs": np.array(
+                [[[0.1, 0.2, -0.3, 0.9], [0.1, -0.2, 0.3, -0.5], [-0.1, -0.2, 0.3, 1.2]]]
+            ),
+            "levels": np.array([0.1, 0.5, 0.9]),
+        }
+    ],
+    random_case=random_candidates,
+    slips={
+        "The tails are swapped. A low quantile is negative, and so are its βs.": tails_swapped,
+        "The median is no upper level. Leave its βs alone.": median_in_the_upper_tail,
+        "The median is no lower level. Leave its βs alone.": median_in_the_lower_tail,
+        "The intercept is a β too. With the wrong sign it can carry the path across zero.": intercept_left_free,
+        "The persistence is no β. It is positive in both tails.": persistence_taken_for_a_beta,
+    },
+    hints=[
+        "Work on a copy. `coefs[:, levels < 0.5, :3]` holds the βs of the lower levels.",
+        "The nearest allowed value to one of the wrong sign is 0: use `np.minimum` and `np.maximum`.",
+    ],
+    explanation=(
+        "Every term of a tail's recursion then has that tail's sign, whatever the returns do. "
+        "The search needs no other change: the charge for straying leads it back."
+    ),
+)
+
+
+def library_fan(train, held_out):
+    model = tr.CAViaR(LEVELS, penalty=1, restricted=True).fit(train)
+    return np.sort(model.forecast(held_out), axis=1)
+
+
+def constant_fan(train, held_out):
+    return np.tile(tr.value_at_risk(train, LEVELS), (len(held_out), 1))
+
+
+def mean_pinball(held_out, q):
+    return tr.scores.pinball(held_out, q, LEVELS).mean()
+
+
+def days_crossed(held_out, q):
+    return np.sum((np.diff(q, axis=1) < -TOUCHING).any(axis=1))
+
+
+PROJECT = Project(
+    "10-project",
+    kind="series",
+    data=nasdaq_days,
+    reference=library_fan,
+    baseline=constant_fan,
+    targets=[
+        Loss(
+            "held-out pinball loss",
+            mean_pinball,
+            within=0.015,
+            advice="Did you fit with the restriction, and run the paths on from the training days?",
+        ),
+        Statistic(
+            "number of days with a crossing",
+            days_crossed,
+            goal=0,
+            within=0.5,
+            advice="The penalty has seen only the training days. Sort each day's forecasts.",
+        ),
+    ],
+    hints=[
+        "Pass `repair=lambda coefs: restrict(coefs, desk_levels)`. Fit once, outside your function.",
+        "Run `fan_paths` through `np.concatenate([nasdaq, new])`, from the starts of `nasdaq` alone. Keep the last `len(new)` days.",
+    ],
+    explanation="The restriction keeps the paths sensible in new markets, the penalty removes most crossings, and sorting removes the rest.",
+)
+
+EXERCISES = [TRADE, MARGIN, SMALLEST, CHOOSE, FIT, RESTRICT, PROJECT]
 
 QUIZ = [
     Question(
@@ -142,5 +344,14 @@ QUIZ = [
         },
         right="Give the low levels more weight, on all days",
         first_edition=1,
+    ),
+    Question(
+        "You multiply the objective by 1,000 and add 5 before you tell it to CMA-ES. Which candidates does it keep?",
+        {
+            "The same ones": "It uses only their order. A stopping rule such as tolfun does see the scale.",
+            "Those with larger steps": "That is how a method that follows the slope would react. This one uses no slope.",
+            "Fewer, as the differences are larger": "It keeps a fixed share of the population.",
+        },
+        right="The same ones",
     ),
 ]

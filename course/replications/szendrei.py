@@ -2,7 +2,8 @@
 # # Replication: Szendrei (2025), crossing-penalised CAViaR
 #
 # This optional notebook sets the paper's tables beside ours. It builds on [lesson
-# 10](../10_crossing_penalty.ipynb), and downloads the FTSE 100 unless `TAILRISK_DATA` holds it.
+# 10](../10_crossing_penalty.ipynb), but uses the paper's 19 levels and no restriction of the signs.
+# It downloads the FTSE 100 unless `TAILRISK_DATA` holds it.
 #
 # The switch below chooses between a quick run of about two minutes and the paper's size, which
 # takes about 35 minutes on one core and uses all that you have. The quick run refits less often and
@@ -86,7 +87,8 @@ table_4.round(4)
 # %% [markdown]
 # ## Figure 2: coefficient profiles
 
-# %%
+# %% tags=["drawing"]
+# Draw each estimator's coefficients against the level.
 looks = {"λ = 0": "C3.-", "λ = 1": "C0-", "λ = 5": "C5--", "Nelder-Mead": "C4:", "QR": "k-."}
 fig, axes = plt.subplots(1, 3)
 for ax, term in zip(axes, ["gain", "loss", "persistence"]):
@@ -94,6 +96,11 @@ for ax, term in zip(axes, ["gain", "loss", "persistence"]):
         ax.plot(fits[name].coef_.reindex(columns=[term]), look, lw=1.3, label=name)
     ax.set(xlabel="level τ", ylabel="coefficient", title=term)
 fig.legend(*ax.get_legend_handles_labels(), ncols=5, loc="outside lower center")
+fig.suptitle("The penalty changes mainly the middle levels", x=0.01, ha="left")
+fig.set_label(
+    "The slopes after a gain and a loss, and the persistence, against the level for five "
+    "estimators. The slope after a loss rises with the level. Nelder-Mead's lines are the most jagged."
+)
 plt.show()
 
 # %% [markdown]
@@ -113,6 +120,8 @@ for name in ["λ = 1", "Nelder-Mead"]:
     )
     rolling[name] = result.coef["persistence"].unstack("day")
 
+# %% tags=["drawing"]
+# Draw the persistence by level and day of the refit.
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, (name, table) in zip(axes, rolling.items()):
     mesh = ax.pcolormesh(table.columns, table.index, table, vmin=-1, vmax=1, cmap="RdBu_r")
@@ -123,6 +132,11 @@ for ax, (name, table) in zip(axes, rolling.items()):
     ax.tick_params(axis="x", rotation=45)
 axes[0].set_ylabel("level τ")
 fig.colorbar(mesh, label="persistence")
+fig.suptitle("With the penalty, the tails keep a high persistence", x=0.01, ha="left")
+fig.set_label(
+    "Two heat maps of the persistence by level and day of the refit. With the penalty it is high "
+    "in both tails and jumps about in the middle. Under Nelder-Mead it is often near zero."
+)
 plt.show()
 
 # %% [markdown]
@@ -243,7 +257,8 @@ pd.DataFrame(
 # - **2008 is special.** From 1996 to 2015, with a refit every 22 days, $\lambda = 1$ beats QR in 2
 #   years of 20, and is 6% worse on average. We did not run daily refits for those years. The
 #   penalty does help the dynamic model a little, but 100 to 250 days are usually too few to learn a
-#   persistence for each level.
+#   persistence for each level. Lesson 10 finds the same on the S&P 500, and mends it with
+#   `restricted=True`.
 
 # %% [markdown]
 # ## Table 6: with an index of financial stress
@@ -277,10 +292,16 @@ table_6
 # %% [markdown]
 # ## Tables 1 to 3: the Monte Carlo study
 #
-# Each of the two processes has three designs and two lengths, and each fit has nine levels. The
-# paper does not define its "coefficient bias". We read it as the root mean squared error over the
-# coefficients, averaged over the replications. Our solver needs no starting point, so we have one
-# column for each $\lambda$; the paper's are those for a start at zero.
+# In the paper's simulation every quantile follows
+# $q_t = \beta_0 + \beta_1 y_{t-1} + \beta_2 x_t + \theta q_{t-1}$, with a uniform outside variable
+# $x_t$. Each day's value is drawn from that day's quantiles. At the median the coefficients are 2,
+# 0.5, $-3$ and 0.25. In design `y1` only $\beta_0$ varies with the level, in `y2` also $\beta_2$,
+# and in `y3` all four. The process is called DQAR, or QAR if $\theta = 0$.
+#
+# Each process and design has two lengths, and each fit has nine levels. The paper does not define
+# its "coefficient bias". We read it as the root mean squared error over the coefficients, averaged
+# over the replications. Our solver needs no starting point, so we have one column for each
+# $\lambda$; the paper's are those for a start at zero.
 
 # %%
 deciles, runs = np.arange(1, 10) / 10, {}

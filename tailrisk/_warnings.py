@@ -74,20 +74,27 @@ def warn_if_capped(
     cure: str = "Cap the predictions for the amount paid, or use ParetoTail for the whole loss.",
 ) -> None:
     """Warn when y piles up at the far end of its `tail`, as it does under a policy limit."""
-    sign = tail_sign(tail)
-    values, counts = np.unique(sign * y, return_counts=True)
+    if not is_capped(y, tail):
+        return
+    end = "maximum" if tail == "upper" else "minimum"
+    limit = y.max() if tail == "upper" else y.min()
+    pile = np.count_nonzero(y == limit)
+    warn(
+        f"y piles up at its {end}: {pile} values equal {limit:g}, as under a limit. "
+        "The model does not know the limit. It can predict beyond it, "
+        f"and it understates the tail of the loss without the limit. {cure}"
+    )
+
+
+def is_capped(y: Floats, tail: str) -> bool:
+    """Whether y piles up at the far end of its `tail`."""
+    values, counts = np.unique(tail_sign(tail) * y, return_counts=True)
     # A few distinct values are classes or counts, and a pile at zero is the absence of a loss.
     if len(values) < 10 or values[-1] == 0:
-        return
+        return False
     # Rounded data have ties everywhere, so the pile must stand out from its neighbours.
     pile = counts[-1]
-    if pile >= 5 and pile > 3 * np.median(counts[-6:-1]):
-        end = "maximum" if tail == "upper" else "minimum"
-        warn(
-            f"y piles up at its {end}: {pile} values equal {sign * values[-1]:g}, as under a limit. "
-            "The model does not know the limit. It can predict beyond it, "
-            f"and it understates the tail of the loss without the limit. {cure}"
-        )
+    return bool(pile >= 5 and pile > 3 * np.median(counts[-6:-1]))
 
 
 def warn_if_wrong_tail(levels: ArrayLike, tail: str) -> None:

@@ -138,6 +138,16 @@ def test_a_policy_limit_warns(make):
         quick(make).fit(X, y.clip(max=8))
 
 
+def test_claims_at_a_limit_are_not_taken_for_a_heavy_tail():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 1))
+    y = rng.lognormal(1 + 0.3 * X[:, 0]).clip(max=10)
+    with pytest.warns(tr.TailRiskWarning) as caught:
+        quick(tr.CompositeTripletRegression).fit(X, y)
+    assert len(caught) == 1
+    assert "piles up at its maximum" in str(caught[0].message)
+
+
 @pytest.mark.parametrize("make", [*ES_NETWORKS, *CLAIM_NETWORKS, networks.GammaGLM])
 def test_a_low_level_with_the_default_tail_warns(make):
     X, y = gamma_claims(400, np.random.default_rng(0))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import betabinom
 
 from tailrisk._checks import Floats, warn
-from tailrisk._warnings import effective_size, pareto_shape
+from tailrisk._warnings import effective_size, is_capped, pareto_shape
 
 MILDEST_RATIO = 0.85  # of the model's ES to the data's
 STANDARD_ERRORS = 2  # by which the model must also fall short
@@ -50,6 +50,8 @@ def warn_if_too_mild(
 
 def warn_if_too_heavy(y: Floats, var: Floats, es: Floats, weights: Floats) -> None:
     """Warn if the upper tail is so heavy that a sample, and any fit to it, tends to be too mild."""
+    if is_capped(y, "upper"):  # the pile would pass for many tiny excesses beside a few large ones
+        return
     rows = (y > y.min()) & (es > var)  # a pile of zeros says nothing about the tail's shape
     if not rows.any():
         return

@@ -190,6 +190,22 @@ def test_equal_exceedances_are_no_evidence():
     assert ev.exceedance_residual(y, 2, 10, 0.95).pvalue == 1
 
 
+@pytest.mark.parametrize("clusters", [None, np.arange(1000) % 250])
+def test_a_severe_es_is_not_doubted_while_one_more_excess_would_close_the_gap(clusters):
+    y = stats.expon.ppf((np.arange(1000) + 0.5) / 1000)
+    q = tr.value_at_risk(y, 0.9)
+    es = tr.expected_shortfall(y, 0.9)
+    one_more = (y.max() - q) / 100  # what it would add to the sample's ES
+
+    def pvalue(bias):
+        table = ev.calibration_table(y, q, 0.9, upper_es=es + bias, clusters=clusters)
+        return table.loc["upper_es", "pvalue"]
+
+    assert pvalue(one_more / 2) == 1
+    assert pvalue(-one_more / 2) < 1
+    assert pvalue(10 * one_more) < 0.05
+
+
 def test_a_heavy_tail_warns_that_the_error_of_es_is_too_small():
     law = stats.genpareto(0.8)
     y = law.rvs(3000, random_state=np.random.default_rng(0))

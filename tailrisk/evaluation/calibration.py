@@ -121,7 +121,8 @@ def calibration_table(
     For independent rows the quantile's test is the exact binomial one. Outcomes that equal `q` count
     on whichever side brings its bias closer to zero, so a right VaR on an atom has none. The p-value
     of an ES allows for the skew of its residuals: with few exceedances, trust it before the ratio
-    of bias to standard error.
+    of bias to standard error. It calls an ES too severe only if one more excess, as large as the
+    largest, would not close the gap. So it can be exactly 1 for a small bias on that side.
 
     Parameters
     ----------

@@ -39,6 +39,9 @@ def relative_step(
 
     In the collective, each group counts by its stake in the portfolio's total. What pooling takes
     from some groups it then gives to the others, and the total stays as it was.
+
+    Of the three calls to `credibility_step`, the last is the step itself. The first two only measure
+    how far this balanced collective lies from the most precise one, and A is widened by that.
     """
     s = scales.groups  # (K,)
     column = s.reshape(-1, 1)  # (K, 1), to multiply each group's row

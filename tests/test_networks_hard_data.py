@@ -138,14 +138,16 @@ def test_a_policy_limit_warns(make):
         quick(make).fit(X, y.clip(max=8))
 
 
-def test_claims_at_a_limit_are_not_taken_for_a_heavy_tail():
+def test_claims_at_a_limit_are_no_heavy_tail_and_keep_their_es_near_it():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(3000, 1))
     y = rng.lognormal(1 + 0.3 * X[:, 0]).clip(max=10)
     with pytest.warns(tr.TailRiskWarning) as caught:
-        quick(tr.CompositeTripletRegression).fit(X, y)
+        model = quick(tr.CompositeTripletRegression).fit(X, y)
     assert len(caught) == 1
     assert "piles up at its maximum" in str(caught[0].message)
+    assert model.predict_es(X).max() < 15  # the truth is at most 10
+    assert_allclose(model.predict_mean(X).sum(), y.sum(), rtol=1e-6)
 
 
 @pytest.mark.parametrize("make", [*ES_NETWORKS, *CLAIM_NETWORKS, networks.GammaGLM])

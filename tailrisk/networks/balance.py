@@ -10,23 +10,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailrisk._checks import Floats
+from tailrisk._warnings import is_capped
 from tailrisk.scores import shortfall_target
 
 SMALLEST_LOWER_FACTOR = 0.5  # keeps the lower ES positive, however poor the quantile
+LARGEST_GAP_FACTOR_AT_A_LIMIT = 1.5
 
 
 @dataclass(frozen=True)
 class Balance:
-    """One factor on the lower ES, and one on the gap between the quantile and the upper ES."""
+    """One factor on the lower ES, and one on the gap between the quantile and the upper ES.
+
+    Claims at a policy limit may need a third, on the whole upper ES.
+    """
 
     lower: float = 1.0
     gap: float = 1.0
+    upper: float = 1.0
 
     def apply(self, parts: Floats) -> Floats:
         """Correct triplets of the shape (rows, 3). They stay in order."""
         lower_es, q, upper_es = parts.T
         balanced_lower = np.minimum(self.lower * lower_es, q)
-        balanced_upper = q + self.gap * (upper_es - q)
+        balanced_upper = self.upper * (q + self.gap * (upper_es - q))
         return np.column_stack([balanced_lower, q, balanced_upper])
 
 
@@ -40,4 +46,10 @@ def fit_balance(y: Floats, parts: Floats, weights: Floats, tau: float) -> Balanc
     balanced_lower = np.minimum(lower * lower_es, q)
     needed_gap = (y - tau * balanced_lower) / (1 - tau) - q
     gap = max((weights @ needed_gap) / (weights @ (upper_es - q)), 0.0)
-    return Balance(float(lower), float(gap))
+    if gap <= LARGEST_GAP_FACTOR_AT_A_LIMIT or not is_capped(y, "upper"):
+        return Balance(float(lower), float(gap))
+
+    # At a limit most gaps are near zero, and their large factor would blow up the few others.
+    gap = LARGEST_GAP_FACTOR_AT_A_LIMIT
+    upper = (weights @ (q + needed_gap)) / (weights @ (q + gap * (upper_es - q)))
+    return Balance(float(lower), gap, float(upper))

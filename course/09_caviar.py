@@ -884,5 +884,5 @@ quiz("09", edition=2)
 # from the FRED database.
 #
 # **Next:** many quantiles at once, and what it takes to keep them in order, in [10 · The crossing
-# penalty](10_crossing_penalty.ipynb). Lesson 14, *Dynamic ES*, adds expected shortfall to today's
-# recursion.
+# penalty](10_crossing_penalty.ipynb). [14 · Dynamic ES](14_dynamic_es.ipynb) adds expected
+# shortfall to today's recursion.

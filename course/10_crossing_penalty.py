@@ -798,6 +798,6 @@ quiz("10", edition=2)
 # Hansen (2016) for CMA-ES, Bondell, Reich and Wang (2010) for the constraints, and Gneiting and
 # Ranjan (2011) for the weighted CRPS. The prices come from the Python package arch.
 #
-# **Next:** lesson 14, *Dynamic ES*, adds expected shortfall to the recursion. Or take another
-# track, [5 · Credibility](05_credibility.ipynb) or [7 · Non-crossing
+# **Next:** [14 · Dynamic ES](14_dynamic_es.ipynb) adds expected shortfall to the recursion. Or take
+# another track, [5 · Credibility](05_credibility.ipynb) or [7 · Non-crossing
 # quantiles](07_noncrossing_quantiles.ipynb), or your own data to the [capstone](13_capstone.ipynb).

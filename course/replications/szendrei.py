@@ -140,10 +140,10 @@ fig.set_label(
 plt.show()
 
 # %% [markdown]
-# This reproduces only in part. In the tails, the penalised persistence is stable at about 0.9, as
-# the paper finds, while Nelder–Mead often stays stuck at 0. But at the middle levels ours jumps
-# between minima of nearly equal depth, and for part of December it is near $-1$. At the full size
-# its mean change from day to day is 0.10, against 0.06 for Nelder–Mead. The paper's smoother
+# This reproduces only in part. In the tails, the penalised persistence is stable, at about 0.9 or
+# above, as the paper finds, while Nelder–Mead often stays stuck at 0. But at the middle levels ours
+# jumps between minima of nearly equal depth, and for part of December it is near $-1$. At the full
+# size its mean change from day to day is 0.10, against 0.06 for Nelder–Mead. The paper's smoother
 # picture would follow if CMA-ES does not find those minima, as Table 4's objectives suggest; we did
 # not run it on the rolling windows.
 

@@ -11,7 +11,11 @@ from numba import njit
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` on first use, and keep the result on disk where that is possible."""
+    """Compile `function` on first use, and keep the result on disk where that is possible.
+
+    Numba uses the first of these that it may write to: the folder in NUMBA_CACHE_DIR, __pycache__,
+    and the user's cache folder. It does not read the others.
+    """
     try:
         return njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # no writable cache folder, as on some shared servers

@@ -125,6 +125,7 @@ plt.show()
 # For returns, ES lies *below* its VaR, and both still rise with the level. Write the counterpart of
 # `stack_es`. The columns of `q` and of the positive `gamma` belong to increasing levels, such as
 # 0.01, 0.025 and 0.05. Which two things must each ES stay below, and at which end must you start?
+# `torch.minimum` is the counterpart of `torch.maximum`, and `columns[::-1]` reverses a list.
 
 
 # %%
@@ -296,7 +297,8 @@ class DualNetwork(nn.Module):
 # $1-\tau_j$? An outcome that exceeds VaR by 1 adds 2 to $z$ at the level 0.5, and 100 at 0.99. The
 # weights cancel that, so that a few rows at the top level do not drown out all the others.
 #
-# In the code, `.clamp(min=0)` is $(\cdot)_+$.
+# In the code, `.clamp(min=0)` is $(\cdot)_+$. The loss reads the variable `levels`, so for other
+# levels set that first.
 
 
 # %%
@@ -476,7 +478,9 @@ signed, _ = train(signed, continued_loss, x, standardised)
 # Take a group whose training outcomes are all zero. There $z = q$, and the network can send $q$ and
 # $e$ to zero together. Then $z/e$ stays below 1 while $\log e$ falls without end, so the score has
 # no minimum, and training chases it until the numbers break. A floor gives the score a bottom. For
-# an amount divided by its mean, a floor such as 0.05 leaves most rows with plain FZ0.
+# an amount divided by its mean, a floor such as 0.05 leaves most rows with plain FZ0. With more
+# than 5% of zeros, the library raises the floor to their share, so that the rows without risk do
+# not drown out the others.
 #
 # </details>
 #
@@ -698,9 +702,9 @@ fire_table.round()
 
 # %% [markdown]
 # MCQRNN finds less than half of the ES in every portfolio, and the library warns about it. The
-# pinball loss asks only on which side of a quantile an outcome falls, so a fire of 200 pulls no
-# harder than a fire of 10. The dual network's $z$ carries the full amount. Its ES is noisy, as it
-# rests on about fifteen total losses, but it is of the right size.
+# slope of the pinball loss depends only on which side of a quantile an outcome falls, so a fire of
+# 200 pulls no harder than a fire of 10. The dual network's $z$ carries the full amount. Its ES is
+# noisy, as it rests on about fifteen total losses, but it is of the right size.
 #
 # | Choose | When |
 # |:--|:--|
@@ -835,6 +839,11 @@ def real_forecasts(X, y, groups):
 # %% [markdown]
 # There is no true ES to compare with, so the scores are the only judges: the pinball loss for VaR,
 # and $S$ for the pair. Its floor is a tenth of the response's standard deviation.
+#
+# So low a floor suits data like these, whose ES is positive. If ES is often negative, plain FZ0
+# cannot judge at all, and a low floor lets the lowest forecasts decide the contest. Then judge as
+# we trained: standardise the outcomes and every model's forecasts with the same two numbers, and
+# use a floor of 1.
 
 
 # %%
@@ -935,10 +944,15 @@ check("08-start", lower_es_steps)
 # %% [markdown]
 # ### Step 3: two towers of your own
 #
-# Write a dual network for the lower tail, and train it. `tr.expected_shortfall(y, low_levels,
-# tail="lower")` gives the constant ES to start from. Then write `forecast_profit`, which gets a
-# table of new days without `profit`, and returns the pair `(q, es)` in thousands of euros. Each has
-# a column for each of `low_levels`. The check compares your scores with the library's.
+# Write a dual network for the lower tail, and train it.
+# `tr.expected_shortfall(y, low_levels, tail="lower")` gives the constant ES to start from. Then
+# write `forecast_profit`, which gets a table of new days without `profit`, and returns the pair
+# `(q, es)` in thousands of euros. Each has a column for each of `low_levels`. The check compares
+# your scores with the library's.
+#
+# Three things to mind. `tr.value_at_risk(y, low_levels)` needs no `tail`, as a quantile is the same
+# from either side. `train` calls `loss(y, forecast)`, so write a small function that unpacks the
+# pair and calls `lower_loss`. And our `predict` encodes with the drivers' table, so write your own.
 
 
 # %%

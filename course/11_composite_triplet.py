@@ -998,7 +998,8 @@ real_rises = real["triplet"].permutation_importance(test[covariates], expense, r
 #
 # Mind the level. `triplet_loss`, `price_of` and `balance_factors` read the variable `tau`, which is
 # 0.9 in this lesson. Write your own for 0.8, or set `tau = 0.8` and set it back before you run any
-# earlier cell.
+# earlier cell. Mind the money too: `predict` multiplies by `unit`, the mean of the *accident*
+# claims.
 
 # %%
 water = project_data("11-project")

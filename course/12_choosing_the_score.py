@@ -415,7 +415,8 @@ check("12-lower-variance", lower_target_variance)
 # The last column is lesson 11's condition for consistency, which always comes first. It decides the
 # form. Claims usually have $p$ near 2, which asks for $b$ near 0. The lower part cannot have that,
 # so we leave it out and take "upper plus mean". If $p$ is below 1 on both sides, it is the upper
-# part that must go, and we take "lower plus mean".
+# part that must go, and we take "lower plus mean". If neither side may have its power, keep "upper
+# plus mean", and cap the upper power below 1. If both may, any form will do.
 #
 # ### A network for any powers
 #
@@ -903,9 +904,13 @@ check("12-repair-loss", repair_loss)
 # %% [markdown]
 # ### Step 3: train it
 #
-# Fit a pilot network, read the weights from its residuals, and train with your loss. Average a few
-# members and balance them, as in lesson 11. Then write a function that takes a DataFrame of new
-# repairs, without the column `bill`, and returns their triplets in euros, with the shape (rows, 3).
+# Divide the bills by their mean. Fit a pilot network, read the weights from its residuals, and
+# train with your loss. The valley is broad, so step 1's $2 - p$ will do as `b` for both parts.
+# `train` calls `loss(y, forecast)`, so fix the other arguments as `make_loss` does.
+#
+# Average a few members and balance them: copy `lower_target`, `balance_factors` and `balanced` from
+# lesson 11. Then write a function that takes a DataFrame of new repairs, without the column `bill`,
+# and returns their triplets in euros, with the shape (rows, 3).
 #
 # The judge is fixed beforehand: step 2's score with $b = 1.5$ and equal weights. It looks only at
 # your forecasts, so you can also hand it the pilot's. Did the choice pay?

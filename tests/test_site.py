@@ -204,6 +204,7 @@ def test_paper_has_the_proofs_but_no_drawing_code(site, page):
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(page.get_by_text("by a zebra")).to_be_visible()
     expect(page.get_by_text("Code: Draw a line")).to_be_hidden()
+    expect(page.get_by_text("Skip to content")).to_be_hidden()
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     expect(page.get_by_text("by a zebra")).to_be_hidden()
 

@@ -137,14 +137,14 @@ def _note_zero_and_negative_claims(y: pd.Series, notes: list[str]) -> None:
     zeros = (y == 0).sum()
     if zeros > 0:
         notes.append(
-            f"{zeros:,} claims ({zeros / len(y):.0%}) are zero. "
+            f"{zeros:,} amounts ({zeros / len(y):.0%}) are zero. "
             "They are kept, since they are part of the risk. "
-            "Gamma and triplet models need positive claims, so they sit this contest out."
+            "Gamma and triplet models need positive amounts, so they cannot be used."
         )
     negatives = (y < 0).sum()
     if negatives > 0:
         notes.append(
-            f"{negatives:,} claims are negative, perhaps refunds. "
+            f"{negatives:,} amounts are negative, perhaps refunds. "
             "They are kept; check that they belong. "
             "Gamma and triplet models cannot take them."
         )
@@ -154,7 +154,7 @@ def _note_tied_claims(y: pd.Series, notes: list[str]) -> None:
     counts = y[y != 0].value_counts()
     if len(counts) > FEW_LABELS and counts.iloc[0] > max(TIED_SHARE * counts.sum(), RARE_ROWS):
         notes.append(
-            f"{counts.iloc[0]:,} claims ({counts.iloc[0] / len(y):.0%}) are exactly "
+            f"{counts.iloc[0]:,} amounts ({counts.iloc[0] / len(y):.0%}) are exactly "
             f"{counts.index[0]:.10g}, perhaps a fixed settlement or a limit. "
             "They are kept, and VaR may be that amount at many levels."
         )

@@ -7,7 +7,7 @@ of it, when it was cut off, when it is too heavy for an interval, or when it is 
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tailrisk._checks import MIN_TAIL_POINTS, Floats, points_lie, tail_sign, warn, warn_if_thin
 
@@ -17,6 +17,8 @@ POINTS_PER_COEFFICIENT = 3
 
 # The variance is infinite from a Pareto shape of 0.5 on. The margin allows for the estimate's noise.
 HEAVY_SHAPE = 0.4
+
+PILE_SHARE = 0.05  # one value in more of the rows than this is a pile
 
 
 def effective_size(weights: Floats) -> float:
@@ -107,13 +109,28 @@ def warn_if_wrong_tail(levels: ArrayLike, tail: str) -> None:
         )
 
 
+def outside_pile(y: Floats) -> NDArray[np.bool_]:
+    """Mark the rows that are not in a pile of one value, such as the zeros among claims.
+
+    A pile says nothing about the tail's shape. Measured from each row's own VaR it spreads into a
+    dense band, beside which even an exponential tail looks heavy.
+    """
+    values, counts = np.unique(y, return_counts=True)
+    if counts.max() <= max(PILE_SHARE * len(y), 1):
+        return np.full(len(y), True)
+    return y != values[np.argmax(counts)]
+
+
 def warn_if_heavy_tail(excesses: Floats, consequence: str) -> None:
     """Warn when the variance of the tail may be infinite, and end with the `consequence`.
 
     `excesses` are the distances beyond VaR, on one scale for all rows, such as (y - q) / (es - q).
     Rows within VaR should come along, with a negative distance: the shape of a generalised Pareto
     law is fitted to the outer tenth of all rows, which is far less noisy than the tail alone.
+    Pass only the rows that `outside_pile` marks.
     """
+    if len(excesses) == 0:
+        return
     ordered = np.sort(excesses)
     beyond_var = int(np.count_nonzero(ordered > 0))
     count = min(max(len(ordered) // 10, beyond_var), len(ordered) - 1, 2000)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import tailrisk as tr
-from tailrisk._warnings import warn_if_capped, warn_if_heavy_tail, warn_if_thin_tail
+from tailrisk._warnings import outside_pile, warn_if_capped, warn_if_heavy_tail, warn_if_thin_tail
 
 pytestmark = pytest.mark.filterwarnings("error::tailrisk.TailRiskWarning")
 
@@ -72,6 +72,38 @@ def test_a_limit_is_told_from_ties():
 def test_an_infinite_variance_is_told_from_a_finite_one(law, least, most):
     samples = law.rvs((20, 3000), random_state=0) - law.ppf(0.99)
     assert least <= np.mean([warns(warn_if_heavy_tail, y, "") for y in samples]) <= most
+
+
+def test_only_a_pile_is_left_out_wherever_it_lies():
+    y = np.append(np.zeros(50), np.arange(-3.5, 50))  # a few refunds lie below the zeros
+    for moved in (y, -y, 7 + y):
+        np.testing.assert_array_equal(outside_pile(moved), y != 0)
+    assert outside_pile(y[50:55]).all()
+    assert not warns(warn_if_heavy_tail, y[:50][outside_pile(y[:50])], "")
+
+
+@pytest.mark.parametrize("shape", [0, 0.8])
+@pytest.mark.parametrize("caller", ["calibration", "regression", "credibility"])
+def test_a_pile_of_zeros_neither_fakes_nor_hides_a_heavy_tail(caller, shape):
+    rng = np.random.default_rng(0)
+    rows = 6000
+    law = stats.genpareto(shape)
+    chance = rng.uniform(0.03, 0.13, rows)
+    size = rng.uniform(1, 4, rows)
+    y = size * law.rvs(rows, random_state=rng) * (rng.uniform(size=rows) < chance)
+    var = law.isf(0.025 / chance)
+    es = var + (1 + shape * var) / (1 - shape)
+    X = np.column_stack([size, chance])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        if caller == "calibration":
+            tr.evaluation.calibration_table(y, size * var, 0.975, upper_es=size * es)
+        elif caller == "regression":
+            tr.ShortfallRegression(0.975).fit(X, y).summary()
+        else:
+            groups = np.arange(rows) % 5
+            tr.CredibleRisk("es", 0.975).fit(None, y, groups).summary(confidence=0.95)
+    is_called_heavy = any("variance may be infinite" in str(each.message) for each in caught)
+    assert is_called_heavy == (shape > 0.5)
 
 
 @pytest.mark.parametrize("measure", [tr.expected_shortfall, tr.tail_median, tr.tail_variance])

@@ -12,7 +12,7 @@ from tailrisk._checks import Floats, as_level, as_vector, check_choice
 from tailrisk._covariates import Covariates
 from tailrisk._design import Design
 from tailrisk._migrations import Model
-from tailrisk._warnings import warn_if_heavy_tail
+from tailrisk._warnings import outside_pile, warn_if_heavy_tail
 from tailrisk.caviar.diagnostics import (
     warn_if_factor_strays,
     warn_if_hit_too_often,
@@ -267,7 +267,7 @@ class ShortfallCAViaR(Model):
         errors = joint_errors(y, q, es, *slopes, tau)[np.newaxis]
         terms = list(self.coef_.columns)
         warn_if_missing(errors, terms)
-        warn_if_heavy_tail(y / q - 1, "The standard errors are then too small.")
+        warn_if_heavy_tail((y / q - 1)[outside_pile(y)], "The standard errors are then too small.")
         table = self.coef_.assign(
             pinball=pinball(y, q, tau).mean(), coverage=np.mean(y <= q), fz0=self.objective_
         )

@@ -22,6 +22,7 @@ from tailrisk._checks import (
 from tailrisk._progress import progress
 from tailrisk._warnings import (
     POINTS_PER_COEFFICIENT,
+    outside_pile,
     warn_if_capped,
     warn_if_heavy_tail,
     warn_if_thin_tail,
@@ -199,7 +200,7 @@ class CredibleRisk(CredibilityModel):
         self._store(data, own, precision, has_tail & complete, pooled)
         known = data.labels[[group.number for group in data.groups]]
         self.scale_ = pd.Series(scales.groups, known).reindex(data.labels, fill_value=1.0)
-        self._excesses = self._outer_excesses(scales.noise[scales.informative], levels)
+        self._excesses = self._outer_excesses(data, scales, levels)
         self._warn_of_doubts(X, data, has_tail, levels)
         return self
 
@@ -328,12 +329,14 @@ class CredibleRisk(CredibilityModel):
             precisions.append(group.precision(V))
         return np.array(precisions)
 
-    def _outer_excesses(self, shared_noise: Floats, levels: Floats) -> Floats:
+    def _outer_excesses(self, data: Portfolio, scales: Scales, levels: Floats) -> Floats:
         """What an interval for ES needs to tell whether the tail's variance is finite."""
         if self.measure not in SHORTFALL:
             return np.empty(0)
-        excesses = tail_sign(self.tail) * (shared_noise - value_at_risk(shared_noise, levels[0]))
-        return np.sort(excesses)[-KEPT_EXCESSES:]
+        noise = scales.noise[scales.informative]
+        excesses = tail_sign(self.tail) * (noise - value_at_risk(noise, levels[0]))
+        rows = outside_pile(data.y[scales.informative])
+        return np.sort(excesses[rows])[-KEPT_EXCESSES:]
 
     def _intervals(
         self, matrix: Floats, positions: NDArray[np.intp], confidence: float, index: pd.Index

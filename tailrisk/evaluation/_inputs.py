@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tailrisk._checks import Floats, as_floats, as_vector, check_count, tail_sign
-from tailrisk._warnings import warn_if_heavy_tail
+from tailrisk._warnings import outside_pile, warn_if_heavy_tail
 
 
 def from_any_frame(data: Any) -> Any:
@@ -48,8 +48,8 @@ def as_shortfall(es: ArrayLike, q: Floats, tail: str) -> Floats:
 def warn_if_heavy(y: Floats, q: Floats, es: Floats, tail: str, consequence: str) -> None:
     """Warn if the excesses over VaR, each in units of its own es - q, may have no variance."""
     has_gap = tail_sign(tail) * (es - q) > 0
-    if has_gap.any():
-        warn_if_heavy_tail((y - q)[has_gap] / (es - q)[has_gap], consequence)
+    rows = has_gap & outside_pile(y)
+    warn_if_heavy_tail((y - q)[rows] / (es - q)[rows], consequence)
 
 
 def as_scale(scale: ArrayLike, length: int) -> Floats:

@@ -95,12 +95,12 @@ REJECT = 0.01
 DOUBT = 0.05
 
 
-def verdict(pvalue):
+def verdict(pvalue, kind="least"):
     if pvalue < REJECT:
-        return f"rejected (least p-value {pvalue:.2g})"
+        return f"rejected ({kind} p-value {pvalue:.2g})"
     if pvalue < DOUBT:
-        return f"in doubt (least p-value {pvalue:.2g})"
-    return f"not rejected (least p-value {pvalue:.2g})"
+        return f"in doubt ({kind} p-value {pvalue:.2g})"
+    return f"not rejected ({kind} p-value {pvalue:.2g})"
 
 
 def choose(ranking, least_pvalues):
@@ -113,11 +113,17 @@ def choose(ranking, least_pvalues):
 
 
 # %% [markdown]
+# Neither verdict is a proof. A small test ties almost everything, and with three checks even a
+# right model is in doubt or worse up to one time in seven.
+#
 # Both paths use lesson 1's bootstrap. Rows that belong together, such as one customer's years, are
 # drawn together. Every interval in this notebook is a 95% interval.
 
 
 # %%
+DRAWS = 400
+
+
 def counted(y, tau, tail, units):
     """The sample's own VaR and ES, with intervals from drawing whole units."""
     rng = np.random.default_rng(13)
@@ -127,7 +133,7 @@ def counted(y, tau, tail, units):
         return tr.value_at_risk(sample, tau), tr.expected_shortfall(sample, tau, tail)
 
     draws = []
-    for _ in range(400):
+    for _ in range(DRAWS):
         times = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))
         with noting([]):  # the estimate itself gives any warning, once
             draws.append(measures(np.repeat(y, times[codes])))
@@ -289,7 +295,10 @@ if CLAIMS["inflation"] and not (CLAIMS["date"] and abs(CLAIMS["inflation"]) < 1)
 # %% [markdown]
 # **3. Deductibles: move every row to the highest one.** A deductible hides the losses below it:
 # they are **truncated**. Adding it back recovers the size of those that we see, but not those that
-# we never saw. Above the *highest* deductible, though, every row tells the whole story.
+# we never saw. Above the *highest* deductible, though, every row tells the whole story. One
+# unusually high deductible would move all the others, so take such rows out of the file first. We
+# also treat each amount as one loss. If a policy can have several, each with its own deductible,
+# give a row to each claim.
 #
 # Inflation acts on the loss, not on the payment, so the order matters. A payment of 1,000 over a
 # deductible of 250 was a loss of 1,250. Five years on it is 1,673. The highest deductible, 500 in
@@ -358,8 +367,9 @@ check("13-fixed-terms", payment_growth)
 # Say that 1,000 rows add up to 800 years. The 99.5% VaR of a year is exceeded 4 times in 800 years,
 # so by 4 rows in 1,000. We read the rows at 99.6%. In general, the share $1-\tau$ is multiplied by
 # the mean exposure. This assumes that a bad year comes from one large loss, and not from many small
-# ones. The regressions below get the exposure as a covariate instead, and are asked about a full
-# year.
+# ones. It also assumes that a day on a short cover is as risky as any other. If a large loss *ends*
+# the cover, give the time that was agreed. The regressions below get the exposure as a covariate
+# instead, and are asked about a full year.
 
 # %%
 exposure = column_or_number(CLAIMS["exposure"], 1)
@@ -393,7 +403,9 @@ print(f"The shape is {with_interval(shape)}.")
 # %% [markdown]
 # The other models know nothing of limits. For them we complete each censored row with a draw from
 # the fitted tail beyond its limit. That is again a generalised Pareto law, with a larger scale. The
-# draws are assumptions, not data, and the report counts them.
+# draws are assumptions, not data, and the report counts them. All this takes a limit to say nothing
+# about the risk. If larger risks buy higher limits, run each band of limits on its own. If a limit
+# is the value of the property, there is no loss beyond it: leave `limit` unset.
 
 # %%
 rng = np.random.default_rng(13)
@@ -525,7 +537,8 @@ bridge.map(rounded)
 #
 # So much for a row picked at random. Do some rows carry more risk than others? That needs a test,
 # on rows that are new in the way that tomorrow's will be. With dates, we test on the latest 30% or
-# so. Otherwise each group goes wholly to one side.
+# so. Otherwise each group goes wholly to one side. The latest claims are also the least settled, so
+# use their estimated final cost, or leave the open years out.
 
 # %%
 if CLAIMS["date"] and data[CLAIMS["date"]].nunique() > 1:
@@ -558,7 +571,8 @@ print(f"{len(y_train):,} rows to learn from and {len(y_test):,} to test on, at l
 # %% [markdown]
 # A category with more than 20 labels would spread those tail points too thinly. If you named no
 # segment, the one with most labels becomes the segment, and is pooled further down. Whatever is
-# learned from data, even a median that fills a gap, is learned from the training rows alone.
+# learned from data, even a median that fills a gap, is learned from the training rows alone. The
+# one exception is the tail that completed the censored rows, which is the same for every model.
 
 # %%
 covariates = [name for name in data if name not in (response, *helpers)]
@@ -636,13 +650,17 @@ ranking.drop(columns="pvalue").join(checks).round(3)
 
 # %% [markdown]
 # Right on average can hide too high for some and too low for others. So we check the chosen model
-# again in five bands, from the rows that it thinks safest to those that it thinks riskiest.
+# again in five bands, from the rows that it thinks safest to those that it thinks riskiest. Five
+# bands are five chances of a false alarm, so we multiply the least p-value by five. This check does
+# not change the choice. It says how far to trust it.
 
 # %%
 chosen_q, chosen_es = forecasts[claims_choice]
 with noting(model_doubts[claims_choice]):
     bands = ev.calibration_table(y_test, chosen_q, working, by=chosen_es, clusters=units[in_test])
-print(f"The choice is {claims_choice}. Band by band, its VaR is {verdict(bands['pvalue'].min())}.")
+bands_pvalue = min(len(bands) * bands["pvalue"].min(), 1)
+by_band = f"Band by band, its VaR is {verdict(bands_pvalue, 'adjusted')}."
+print(f"The choice is {claims_choice}. {by_band}")
 
 # %% tags=["drawing"]
 # Draw the ranking, and the check in each band.
@@ -666,12 +684,15 @@ plt.show()
 # middle and too often at the top. Its lines add up the effects of area, trade and exposure, while
 # the simulated risks multiply. The report will warn against pricing single rows by it.
 #
-# The warnings of a heavy tail come from the calibration table, which fits a shape of its own to
-# each model's scaled excesses. They mean that the p-values for ES are lenient.
+# On your own file, the calibration table may warn of a heavy tail. It fits a shape of its own to
+# each model's scaled excesses, without the zeros. The warning means that the p-value for ES is
+# lenient.
 #
 # The test has done its job, so we fit the chosen model again on *all* rows. If the level asked for
 # lies beyond the working level, `tr.ExtrapolatedTail` carries the model there. The model says where
-# each row's tail begins and how wide it is, and one Pareto shape serves for all.
+# each row's tail begins and how wide it is, and one Pareto shape serves for all. We show three
+# rows, ranked by VaR: a safe one, with 5% of the rows below it, the median, and a risky one, with
+# 5% above it.
 
 # %%
 profiles = pd.DataFrame(columns=["VaR", "ES"], dtype=float)
@@ -684,7 +705,7 @@ if claims_choice in candidates:
         X_year = X.assign(**full_year)
         each = pd.DataFrame({"VaR": final.predict(X_year), "ES": final.predict_es(X_year)})
     each = each.sort_values("VaR").clip(lower=min(y.min(), 0))  # a line can dip below zero
-    for name, share in {"safer than 95%": 0.05, "typical": 0.5, "riskier than 95%": 0.95}.items():
+    for name, share in {"safe": 0.05, "typical": 0.5, "risky": 0.95}.items():
         profiles.loc[name] = each.iloc[int(share * len(each))]
 profiles.map(rounded)
 
@@ -745,7 +766,7 @@ claim_figures = [
     f"{name} at {100 * tau:g}% of {response}, in {CLAIMS['unit']}: {with_interval(row)}."
     for name, row in answer.iterrows()
 ]
-claim_figures.append(population)
+claim_figures.append(f"{population} Its amounts run from {rounded(y.min())} to {rounded(y.max())}.")
 if CLAIMS["inflation"]:
     claim_figures.append(f"At the last date's prices, with {CLAIMS['inflation']:.1%} inflation.")
 if common_deductible > 0:
@@ -755,31 +776,37 @@ if common_deductible > 0:
 if CLAIMS["limit"]:
     claim_figures.append("No limit is applied: under one, the payment stops there.")
 for name, row in profiles.map(rounded).iterrows():
-    claim_figures.append(
-        f"A row that is {name}, by {claims_choice}: VaR {row['VaR']}, ES {row['ES']}."
-    )
+    claim_figures.append(f"A {name} row, by {claims_choice}: VaR {row['VaR']}, ES {row['ES']}.")
+if not profiles.empty:
+    claim_figures.append("Safe, typical and risky: 5%, 50% and 95% of the rows have a lower VaR.")
 
 # %%
 seen = np.sum(y > answer.loc["VaR", "estimate"])
 seen_in_test = np.sum(y[in_test] > chosen_q)
 claim_evidence = [f"The figures come from {method}. {seen:,} rows are known to exceed that VaR."]
+if CLAIMS["group"]:
+    sources = len(pd.unique(units[y > answer.loc["VaR", "estimate"]]))
+    claim_evidence.append(f"They belong to {sources:,} different values of {CLAIMS['group']}.")
 for name, other in answers.items():
     if name != method:
         pair = f"VaR {with_interval(other.loc['VaR'])}, ES {with_interval(other.loc['ES'])}"
         claim_evidence.append(f"A second opinion, from {name}: {pair}.")
 claim_evidence += [
-    f"The Pareto shape is {with_interval(shape)}, from {pareto.n_excesses_:,} rows.",
+    f"The Pareto shape is {with_interval(shape)}, from {pareto.n_excesses_:,} rows above "
+    f"{rounded(pareto.threshold_)}.",
     f"Tested at {100 * working:g}% on {len(y_test):,} held-out rows, {seen_in_test:,} above VaR: "
-    f"{claims_choice} is {verdict(claim_pvalues[claims_choice])}.",
+    f"the model '{claims_choice}' is {verdict(claim_pvalues[claims_choice])}.",
 ]
 if candidates:
-    claim_evidence.append(f"Band by band, its VaR is {verdict(bands['pvalue'].min())}.")
+    claim_evidence.append(by_band)
     claim_evidence.append(comparison(ranking))
 if segment:
     top = with_interval(league.iloc[0].rename({"credible": "estimate"}))
+    overlaps = np.sum(league["high"].iloc[1:] >= league["low"].iloc[0])
     claim_evidence.append(
         f"Pooled by {segment}, the highest VaR at {100 * segment_level:g}% is that of "
-        f"{league.index[0]}: {top}. {comparison(segment_ranking)}"
+        f"{league.index[0]}: {top}. That interval overlaps {overlaps} of the other "
+        f"{len(league) - 1}. {comparison(segment_ranking)}"
     )
 
 # %%
@@ -788,20 +815,28 @@ if seen < ENOUGH:
     claim_caveats.append(f"With {seen} rows beyond it, the figure rests largely on assumptions.")
 if method != "counting":
     claim_caveats.append("The Pareto interval takes the law as right and the rows as independent.")
+    claim_caveats.append("Another threshold gives other figures, above all for ES.")
 if at_limit.any():
     claim_caveats.append(f"{at_limit.sum():,} rows are at a limit. Their excess is assumed.")
 if shape["high"] >= 0.5:
-    claim_caveats.append("The variance may be infinite: a counted ES tends to be too low.")
+    claim_caveats.append(
+        "The variance may be infinite: a counted ES tends to be too low, and its interval too short."
+    )
 if shape["high"] >= 1:
     claim_caveats.append("The tail may have no mean, so ES may be infinite. Rely on VaR.")
 if exposure.mean() < 1:
     claim_caveats.append("If several losses in a year are common, the figures are too low.")
+if CLAIMS["row"] == "claim":
+    claim_caveats.append("The level is a share of claims, not of years. A year holds many claims.")
+elif not CLAIMS["exposure"]:
+    claim_caveats.append("Every row is taken to have had the same time on cover.")
 if not CLAIMS["inflation"]:
     claim_caveats.append("No allowance is made for inflation.")
 claim_caveats.append("Claims that are still open or unreported are not allowed for.")
 claim_caveats.append("This is one row. A portfolio's total also depends on how losses coincide.")
 
 # %%
+claim_caveats.append("The test judges the model for single rows, not the first two figures.")
 if working < tau:
     claim_caveats.append(f"Nothing was tested at {100 * tau:g}% itself.")
 if seen_in_test < ENOUGH:
@@ -810,8 +845,8 @@ if claim_pvalues[claims_choice] < REJECT:
     claim_caveats.append("The test rejects the model. Look for a trend before you rely on it.")
 if not profiles.empty:
     claim_caveats.append("The figures for safe, typical and risky rows are the least sure.")
-if bands["pvalue"].min() < REJECT:
-    claim_caveats.append("The model is off in a band of risk. Do not price single rows by it.")
+if bands_pvalue < DOUBT:
+    claim_caveats.append("The model seems off in a band of risk. Do not price single rows by it.")
 claim_caveats += claim_doubts + model_doubts[claims_choice]
 
 # %%
@@ -916,8 +951,8 @@ def ewma(past, new):
 # %% [markdown]
 # *GARCH* fits the weights that EWMA fixes, and lets the volatility return to a long-run level. We
 # take the GJR form from the arch package, in which a fall can raise the volatility more than a
-# rise. *CAViaR* is `tr.ShortfallCAViaR`, from lesson 14. It skips the volatility: VaR follows a
-# recursion of its own, ES is a multiple of it, and FZ0 fits both.
+# rise. *CAViaR* is `tr.ShortfallCAViaR`, from [lesson 14](14_dynamic_es.ipynb). It skips the
+# volatility: VaR follows a recursion of its own, ES is a multiple of it, and FZ0 fits both.
 
 
 # %%
@@ -1006,9 +1041,9 @@ plt.show()
 # %% [markdown]
 # On the S&P 500 from 2011 on, CAViaR and GARCH are tied, and both beat the simpler models.
 # Historical simulation reacts so slowly that its exceedances come in runs. EWMA has about the right
-# number, but they are worse than its ES said: a backtest of VaR alone would not have rejected it.
-# GARCH's ES is in doubt, so the rule takes CAViaR, whose own p-value for ES is only just above 5%.
-# A ranking belongs to its level and its period, so say which they were.
+# number, but they are worse than its ES said: a backtest of VaR alone would only have put it in
+# doubt. GARCH's ES is in doubt, so the rule takes CAViaR, whose own p-value for ES is only just
+# above 5%. A ranking belongs to its level and its period, so say which they were.
 #
 # ### The report
 #
@@ -1055,6 +1090,7 @@ if series_pvalues[returns_choice] < REJECT:
     series_caveats.append("The backtest rejects the model, so the figures are only a rough guide.")
 for name in outlook.index[was_off]:
     series_caveats.append(f"{name} was off in the test, which is why its interval is one-sided.")
+series_caveats.append("The test also chose the model, which flatters it a little.")
 series_caveats.append("The intervals are for the model's average error, not for this one date.")
 series_caveats.append(f"The figures hold for one {horizon}, and for shocks like those in the file.")
 series_caveats += series_doubts[returns_choice]
@@ -1065,10 +1101,10 @@ tell(series_caveats, "CAVEATS")
 tell(series_notes or ["Nothing unusual was noticed."], "THE DATA")
 
 # %% [markdown]
-# In words, and as plain returns: on the first trading day of 2019, there is one chance in forty of a fall of more than
-# about 3.5%, and such a fall would average about 4.6%. The interval for ES reaches further on the
-# bad side, because ES was a little too mild in the test. Eight years of days gave fewer than 50
-# exceedances, so even this report calls its tests weak.
+# In words, and as plain returns: on the first trading day of 2019, the model sees one chance in
+# forty of a fall of more than about 3.5%, and such a fall would average about 4.6%. The interval
+# for ES reaches further on the bad side, because ES was a little too mild in the test. Eight years
+# of days gave fewer than 50 exceedances, so even this report calls its tests weak.
 #
 # **Why** is the chosen model's test score a little too good, although every forecast was made
 # before its day?
@@ -1106,8 +1142,8 @@ check("13-money", es_in_money)
 # | A few covariates, and you must explain the result | `QuantileRegression`, `ShortfallRegression` | splines, `noncrossing=True`, `ExtrapolatedTail` | [4](04_linear_qr_cte.ipynb), [7](07_noncrossing_quantiles.ipynb), [15](15_beyond_the_data.ipynb) |
 # | Many small groups | `BuhlmannStraub` for means | `CredibleRisk` for tails | [5](05_credibility.ipynb), [6](06_credible_risk_measures.ipynb) |
 # | Thousands of rows, effects that bend, several levels | `NonCrossingDualNetwork` | `MonotoneQuantileNetwork` for any level on demand | [7](07_noncrossing_quantiles.ipynb), [8](08_dual_network.ipynb) |
-# | A price for positive claims | a gamma GLM | `CompositeTripletRegression` to price body and tail | [11](11_composite_triplet.ipynb), [12](12_choosing_the_score.ipynb) |
-# | VaR and ES through time | filtered EWMA or GARCH | `CAViaR`, `ShortfallCAViaR` | [3](03_judging_forecasts.ipynb), [9](09_caviar.ipynb), 14 |
+# | A price for positive claims | a gamma GLM | `CompositeTripletRegression` to price small and large claims | [11](11_composite_triplet.ipynb), [12](12_choosing_the_score.ipynb) |
+# | VaR and ES through time | filtered EWMA or GARCH | `CAViaR`, `ShortfallCAViaR` | [3](03_judging_forecasts.ipynb), [9](09_caviar.ipynb), [14](14_dynamic_es.ipynb) |
 # | A whole distribution through time | quantile regression, sorted | `CAViaR` with a penalty | [10](10_crossing_penalty.ipynb) |
 #
 # ## Project: one year in two hundred

@@ -1,5 +1,7 @@
 """One path of the capstone at a time, with only its settings changed, against independent answers."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,6 +35,7 @@ def run(monkeypatch, capsys):
             exec(source, variables)
         assert set(settings) <= set(variables[name])
         variables[name].update(settings)
+        variables["DRAWS"] = 20  # no test here needs the ends of a bootstrap interval to be precise
         for source in code_between(first, last):
             exec(source, variables)
         variables["printed"] = " ".join(capsys.readouterr().out.split())
@@ -179,11 +182,15 @@ def test_many_small_groups_are_pooled_unasked(path_a):
     assert "Pooled by fleet" in result["printed"]
 
 
-def test_positive_claims_meet_every_model(path_a):
+def test_positive_claims_meet_every_model(path_a, monkeypatch):
+    for name in ["NonCrossingDualNetwork", "CompositeTripletRegression"]:
+        monkeypatch.setattr(tr, name, partial(getattr(tr, name), n_members=1))
     rng, losses = draw_losses(900)
     columns = {"paid": losses, "age": rng.uniform(20, 70, 900), "customer": np.arange(900) // 3}
     result = path_a(columns, group="customer", networks=True)
     assert len(result["ranking"]) == 5
+    assert "a share of claims, not of years" in result["printed"]
+    assert "different values of customer" in result["printed"]
     assert not set(result["units"][result["in_test"]]) & set(result["units"][~result["in_test"]])
 
 

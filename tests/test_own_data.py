@@ -81,6 +81,13 @@ def test_the_capstone_runs_on_a_learners_files_after_one_change(tmp_path):
         f"\nCLAIMS |= dict(file='claims.xlsx', response='Paid', date='Reported', unit={markup!r})"
         f"\nRETURNS |= dict(file='r.csv', column={markup!r}, tau=0.975, unit={markup!r})"
     )
+    # One network and a short bootstrap take the same steps as the full ones.
+    bootstrap = next(cell for cell in notebook.cells if "DRAWS = " in cell.source)
+    bootstrap.source += (
+        "\nDRAWS = 20"
+        "\nfrom functools import partial"
+        "\ntr.NonCrossingDualNetwork = partial(tr.NonCrossingDualNetwork, n_members=1)"
+    )
     nbclient.NotebookClient(
         notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
     ).execute()

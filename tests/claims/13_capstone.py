@@ -48,7 +48,8 @@ says("So the rule takes QR+CTE", claims_choice == "QR+CTE" and claim_pvalues["QR
 says("too rarely in the middle", bands["bias"].iloc[1:4] > 0)
 says("too often at the top", bands["bias"].iloc[4] < 0 and bands["pvalue"].iloc[4] < DOUBT)
 says("warn against pricing single rows", any("single rows" in text for text in claim_caveats))
-says("The warnings of a heavy tail", any("so heavy" in text for text in claim_caveats))
+says("On your own file", not any(model_doubts.values()))
+says("up to one time in seven", near(1 - (1 - DOUBT) ** 3, 1 / 7, 0.005))
 own_figures = league.head()["individual"]
 says("broker 7 looks twice as bad", own_figures[7] > 2 * own_figures.drop(7).max())
 says("more than half of its figure", league.loc[7, "credible"] < own_figures[7] / 2)
@@ -69,8 +70,8 @@ for simpler in ("EWMA", "historical"):
 says("its exceedances come in runs", backtests.loc["historical", "p, pattern"] < REJECT)
 says("worse than its ES said", backtests.loc["EWMA", "p, ES"] < REJECT)
 says(
-    "VaR alone would not have rejected it",
-    backtests.loc["EWMA", ["p, count", "p, pattern"]] > REJECT,
+    "VaR alone would only have put it in doubt",
+    REJECT < backtests.loc["EWMA", ["p, count", "p, pattern"]].min() < DOUBT,
 )
 says("GARCH's ES is in doubt", REJECT < backtests.loc["GARCH", "p, ES"] < DOUBT)
 says("the rule takes CAViaR", returns_choice == "CAViaR")

@@ -1,7 +1,7 @@
 """Every estimator, at its defaults, on hard worlds with known truth.
 
 The goal: no pair of model and world understates by more than a fifth on average without a warning,
-and no model warns on a friendly world. All of it takes about ten minutes on one core.
+and no model warns on a friendly world. All of it takes about a quarter of an hour on one core.
 """
 
 import argparse
@@ -174,11 +174,40 @@ def failures(table: pd.DataFrame, world: str) -> pd.DataFrame:
     return fitted[silent_and_mild | false_alarm]
 
 
+def verdict(results: pd.DataFrame) -> pd.DataFrame:
+    """A row for each world, of the models for VaR and ES: the best, the mildest, and who warns."""
+    tail_models = results[results["measure"].isin(["VaR", "ES"])]
+    rows = []
+    for world, table in tail_models.groupby("world", sort=False):
+        with_covariates = table[table["model"] != "ParetoTail"]
+        errors = with_covariates[with_covariates["measure"] == "VaR"].set_index("model")["error"]
+        silent = table[table["warned"] <= WARNED]
+        row = {
+            "world": world,
+            "best VaR": ", ".join(errors.nsmallest(2).index),
+            "its error": errors.min(),
+            "baseline": with_covariates.loc[with_covariates["measure"] == "VaR", "baseline"].iloc[
+                0
+            ],
+            "least silent total": silent["silent total"].min(),
+            "least top fifth": silent["top fifth"].min(),
+            "warned": ", ".join(table.loc[table["warned"] > WARNED, "model"].unique()),
+        }
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def default_runs(model: str, world: str) -> int:
+    """A network on thousands of rows is slow, and its result varies little."""
+    is_slow = model in NETWORK_MODELS and WORLDS[world].rows > 1000
+    return 2 if is_slow else 10
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=list(WORLDS))
-    parser.add_argument("--runs", type=int, help="default: 20, and 3 for a network")
+    parser.add_argument("--runs", type=int, help="default: 10, and 2 for a network on many rows")
     parser.add_argument("--csv", help="also write the results to this file")
     args = parser.parse_args()
 
@@ -187,13 +216,14 @@ def main() -> None:
     for world in args.worlds:
         tables = []
         for model in (model for model in args.models if suits(model, world)):
-            table = stress(model, world, args.runs or (3 if model in NETWORK_MODELS else 20))
+            table = stress(model, world, args.runs or default_runs(model, world))
             table.insert(0, "model", model)
             tables.append(table)
             missed += [f"{model}, {m}: {world}" for m in failures(table, world)["measure"]]
         if tables:
             show(world, pd.concat(tables), digits=2)
             results.append(pd.concat(tables).assign(world=world))
+    show("Which model to trust", verdict(pd.concat(results)), digits=2)
     if args.csv:
         pd.concat(results).to_csv(args.csv, index=False)
     print("\nPairs that miss the goal:", *missed or ["none"], sep="\n")

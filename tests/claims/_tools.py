@@ -20,6 +20,7 @@ def move_every_slider():
         name = explorer.draw.__name__
         unchanged = explorer.picture() == bytes(explorer.image.value)
         assert unchanged, f"{name} reads a variable that a later cell changes, or is random"
+        assert explorer.frame().description, f"{name} does not describe its figure"
         for control in explorer.sliders.values():
             start, pictures = control.index, set()
             for index in (0, len(control.options) - 1, start):

@@ -7,7 +7,16 @@ from pathlib import Path
 from tailrisk._paths import ROOT
 
 # In the order of reading. Any other page of docs/ follows them.
-FIRST_PAGES = ["install", "teaching", "notation", "library", "data", "bibliography", "replications"]
+FIRST_PAGES = [
+    "install",
+    "plans",
+    "teaching",
+    "notation",
+    "library",
+    "data",
+    "bibliography",
+    "replications",
+]
 MODULES = {
     "measures": "Risk measures",
     "scores": "Scores",

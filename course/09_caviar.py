@@ -520,7 +520,8 @@ plt.show()
 # **The density** $f_t$ at each day's quantile. A return lands within a small distance $c$ of the
 # quantile with a probability of about $2c\,f_t$. So we count $1/(2c)$ on the days when it did, and
 # 0 on the others. That is hopeless for one day, but right on average, and $H$ is a sum. We let $c$
-# reach the 60 nearest days, as Engle and Manganelli did at this level.
+# reach the 60 nearest days, as Engle and Manganelli did at this level. At 1%, where returns are
+# sparser, they took 40.
 
 
 # %%
@@ -788,13 +789,15 @@ shock_tails.set_axis(["5% quantile", "1% quantile"]).round(2)
 #
 # Nobody would leave the coefficients untouched for eleven years. So we refit the indirect GARCH
 # every 250 days, either to all the days so far or to the last five years. Each fit forecasts only
-# the 250 days after it.
+# the 250 days after it. The library warns of too many hits in the crisis. We silence that, as our
+# table counts them.
 
 # %%
 q_refitted = q_one[["GARCH", "indirect_garch"]].copy()
 for name, window in [("refitted, all days", None), ("refitted, five years", 1250)]:
     model = tr.CAViaR(0.01, "indirect_garch")
-    refits = tr.caviar.refit_forecasts(model, returns, len(train), step=250, window=window)
+    with warnings.catch_warnings(action="ignore", category=tr.TailRiskWarning):
+        refits = tr.caviar.refit_forecasts(model, returns, len(train), step=250, window=window)
     q_refitted[name] = refits.forecasts
 
 refitted = report(q_refitted, 0.01)

@@ -21,6 +21,8 @@
 # 9](09_caviar.ipynb), and FZ0 from [lesson 2](02_elicitability.ipynb).
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -343,7 +345,8 @@ by_level["normal law"] = stats.norm.pdf(stats.norm.ppf(levels)) / levels / stats
 # %% tags=["drawing"]
 # Draw VaR and ES through 2008, with a slider for the level.
 crisis = test["2008"]
-crisis_q = {level: fit.forecast(crisis).to_numpy() for level, fit in level_fits.items()}
+with warnings.catch_warnings(action="ignore", category=tr.TailRiskWarning):  # of too many hits
+    crisis_q = {level: fit.forecast(crisis).to_numpy() for level, fit in level_fits.items()}
 
 
 def draw_level(fig, tau):
@@ -365,7 +368,7 @@ def draw_level(fig, tau):
     right.plot(places, by_level["normal law"], ":", color="k", label="normal law")
     right.set_xticks(places, [f"{level:g}" for level in levels])
     right.set(xlabel="level τ", ylabel="ES / VaR, ± 2 standard errors", ylim=(1, 1.65))
-    right.set_title("The multiple falls with τ")
+    right.set_title("Further out, a smaller multiple")
     right.legend(loc="upper right")
     fig.set_label(
         f"VaR and ES at level {tau} deepen in the autumn of 2008, with {hit.sum()} hits. "
@@ -378,8 +381,9 @@ explore(draw_level, tau=slider("level τ", levels, start=0.025))
 # %% [markdown]
 # The multiple falls, from 1.43 to 1.25, because VaR moves out faster than the gap between the two
 # grows. So a multiple belongs to its level: never carry it to another. It stays above the normal
-# law's, but its standard error doubles as the hits run out. At 1% we can no longer tell the two
-# apart. Notice also that 2008 has too many hits at every level. We will come back to that.
+# law's, but by about two standard errors at most, and the standard error doubles as the hits run
+# out. Nine years barely tell the two apart. Notice also that 2008 has too many hits at every level.
+# We will come back to that.
 #
 # A fixed multiple is an assumption. With `shortfall="excess"`, the library lets the **excess**
 # $e_t - q_t$ follow a second recursion of the same form, so that the tail can change its shape as
@@ -404,7 +408,8 @@ explore(draw_level, tau=slider("level τ", levels, start=0.025))
 # Lesson 3 checked whether $z_t/e_t$ has the mean 1. That is a good summary, but it mixes two
 # faults. A tail can be hit too *often*, or too *deeply*. We now give each its own test. The
 # supervisor fears only forecasts that are too mild, so both tests are **one-sided**: only an error
-# in that direction counts against us.
+# in that direction counts against us. A p-value near 1 is therefore no top mark. It says that the
+# forecast is too *severe*, which ties up the desk's capital.
 #
 # **The count test.** If VaR is right, the number of hits is binomial. The p-value is the
 # probability of at least as many as we saw.
@@ -508,9 +513,9 @@ check("14-patience", days_needed)
 # %% [markdown]
 # ## Eleven years, five forecasts
 #
-# We keep every coefficient as it was in December 2007, and forecast 2008 to 2018. The baseline is
-# historical simulation on the last 250 days. GJR-GARCH enters twice, with the normal tail and with
-# the filtered one.
+# We keep every coefficient as it was in December 2007, and forecast 2008 to 2018. The simplest
+# rival is historical simulation on the last 250 days. GJR-GARCH enters twice, with the normal tail
+# and with the filtered one.
 
 
 # %%
@@ -618,14 +623,14 @@ ax.set_title("The surplus of hits builds up over four years, not in one crash")
 ax.legend(loc="upper left")
 fig.set_label(
     "For both models the surplus of hits leaves the band of luck in 2008, climbs until the end of "
-    "2011, and then stays about level."
+    "2011, and then changes far more slowly."
 )
 plt.show()
 
 # %% [markdown]
 # A right forecast would wander about inside the grey band. Ours leave it in the autumn of 2008, but
-# they keep climbing until 2011. Afterwards they run nearly level. So it was not one unlucky crash.
-# For years on end, the tail was wider than the training years had taught both models.
+# they keep climbing until 2011. The next seven years add only a few more. So it was not one
+# unlucky crash. For years on end, the tail was wider than the training years had taught both models.
 #
 # **3. Mend that fault, using only the past.** The models follow the ups and downs of risk well, as
 # the ranking shows. What is out of date is the size of the tail relative to them. So we filter once
@@ -637,7 +642,8 @@ plt.show()
 #
 # If the ratios' VaR is $-1.1$, the model has lately been too mild, and tomorrow's VaR widens by a
 # tenth. We call this **recalibrating**. It works with any positive scale, so GJR-GARCH gets it too.
-# Four years hold 25 hits: far fewer would be noise, and far more would be slow.
+# Four years hold 25 hits: far fewer would be noise, and far more would be slow. The first 1,000
+# days get NaN, so hand in the training years too, and cut them off afterwards.
 
 
 # %%
@@ -653,11 +659,13 @@ for name, scale in [("joint, recalibrated", joint_scale), ("GJR, recalibrated", 
 
 # %% [markdown]
 # The other natural repair is to refit. `refit_forecasts` does so every 250 days, here on all the
-# days so far and on the last 1,000.
+# days so far and on the last 1,000. The library warns of too many hits in the crisis. We silence
+# that, as we are about to count them ourselves.
 
 # %%
 for name, window in [("joint, refitted on all", None), ("joint, refitted on 1,000", 1000)]:
-    refits = tr.caviar.refit_forecasts(model, returns, len(train), step=250, window=window)
+    with warnings.catch_warnings(action="ignore", category=tr.TailRiskWarning):
+        refits = tr.caviar.refit_forecasts(model, returns, len(train), step=250, window=window)
     forecasts[name] = (refits.forecasts, refits.es)
 
 mended = pd.DataFrame({name: backtest(test, q, e, tau) for name, (q, e) in forecasts.items()}).T
@@ -672,7 +680,8 @@ mended.round(3)
 #
 # Not everything is cured. The hits still lie 3% to 5% beyond ES, and for the recalibrated joint
 # model that is borderline. No repair saw 2008 coming: each had at least twice the promised hits in
-# that year. And while all four score better than the baseline, every interval includes zero.
+# that year. And while all four score better than the frozen, filtered GJR-GARCH, every interval
+# includes zero.
 #
 # **4. Report it, and keep testing.** We chose the repair after seeing these years fail, so their
 # verdict on it is too kind. Say so, fix the rule now, and let new days judge it. Until then, state

@@ -29,7 +29,7 @@ says("The multiple falls", np.diff(multiples) < 0)
 says("stays above the normal law's", multiples > by_level["normal law"])
 spreads = by_level["multiple_se"]
 says("standard error doubles", near(spreads[0.01] / spreads[0.1], 2, 0.5))
-says("no longer tell", multiples[0.01] - by_level.loc[0.01, "normal law"] < 2 * spreads[0.01])
+says("about two standard errors at most", multiples - by_level["normal law"] < 2.2 * spreads)
 says("too many hits at every level", [count_test(crisis, crisis_q[u], u) < 0.01 for u in levels])
 
 # Power
@@ -70,7 +70,7 @@ for name in ["joint", "GJR, filtered"]:
     year_ends = surplus[name].groupby(test.index.year).last()
     says("leave it in the autumn of 2008", (surplus[name] > band)["2008-11":])
     says("keep climbing until 2011", np.diff(year_ends.loc[:2011]) > 0)
-    says("nearly level", near(year_ends[2018], year_ends[2011], 9))
+    says("add only a few more", 0 < year_ends[2018] - year_ends[2011] < 9)
 says("both hit rates to 2.5%", near(mended["hits (%)"].iloc[:2], 2.5, 0.08))
 before = verdicts.loc["joint"]
 after = mended.loc["joint, recalibrated"]

@@ -385,7 +385,8 @@ plt.show()
 # persistence. In the middle they need not: a run can settle in another dip of nearly the same
 # depth. Such gaps look harmless, but they are of the same order as the whole cost of the penalty.
 # **An estimate is the model and the optimiser together.** Run a random search more than once, and
-# report the objective that you reached.
+# report the objective that you reached. Even runs that agree are no proof: ours all set out from the
+# same fan, so they can all miss a distant dip, such as one at a persistence near $-1$.
 #
 # ## Second sitting: using the structure
 #
@@ -584,9 +585,9 @@ print(f"better in {np.sum(change < 0)} of 30 series")
 # version, which is still consistent for those nine quantiles. To stress the left tail you could
 # weight each level by $(1-\tau)^2$. Any positive weights keep it consistent.
 #
-# The paper forecasts 154 days of 2008. On so few, the winner can change with the day on which you
-# refit. We use all nineteen years from 2000 on. Twice a year, we fit each model to the last 250
-# days, and forecast the next 126.
+# The paper forecasts the FTSE 100 on 154 days of 2008. On so few, the winner can change with the day
+# on which you refit. We use all nineteen years of the S&P 500 from 2000 on. Twice a year, we fit
+# each model to the last 250 days, and forecast the next 126.
 #
 # Four CAViaR models take part: with and without the penalty, and with and without lesson 9's
 # restriction. The restriction gives each $\beta$ the sign of its tail (negative below the median,
@@ -690,7 +691,8 @@ details.round(1)
 #
 # - **The penalty alone does not forecast better.** At no interval can it be told from the free fit.
 #   Neither clearly beats a model without memory, and both decay badly as their coefficients age.
-#   The paper's gain of 3% came with daily refits, in a year that rewards memory.
+#   The paper's penalised fit gains 3% on such a model, and 1% on its free fit. But that came with
+#   daily refits, in a year that rewards memory.
 # - **The restriction does.** It gains 2% to 3% on the baseline at every interval, by more than
 #   luck. Adding the penalty to it gains a few tenths of a percent at most.
 # - **The penalty reduces crossings, but does not end them.** Even with both devices, a fifth of the
@@ -762,7 +764,9 @@ check("10-restrict", restrict)
 #
 # Fit again with both the penalty and your repair. Then write a function that takes the Series of
 # the days that follow `nasdaq`, and returns an array with a row for each day and a column for each
-# level. The check looks for look-ahead and scores the fan. It allows no crossing at all.
+# level. Run the paths on from the training days, with the starts of your fit: `nasdaq` is shorter
+# than 300 days, so `first_quantiles` of the joined series would see new ones. The check looks for
+# look-ahead and scores the fan. It allows no crossing at all.
 
 
 # %%

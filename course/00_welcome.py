@@ -92,7 +92,7 @@ explore(draw_fires, tau=slider("level τ", [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975
 # Code that only draws is folded to one line, so that the method stands out. Click that line to open
 # it. It is ordinary matplotlib: change it, run the cell again, and the slider follows.
 #
-# A slider needs a running Python. When you come back to a saved lesson, you see its picture, and
+# In JupyterLab, a slider needs a running Python. In a saved lesson you see its picture, and
 # *Run → Run All Cells* brings the slider back.
 
 # %% [markdown]

@@ -45,11 +45,10 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - name: Turn long paths off, which is Windows' default, and leave out a test of POSIX signals
+      - name: Turn long paths off, which is Windows' default
         if: runner.os == 'Windows'
         run: |
           Set-ItemProperty HKLM:\SYSTEM\CurrentControlSet\Control\FileSystem LongPathsEnabled 0
-          Add-Content $env:GITHUB_ENV 'PYTEST_ADDOPTS=-k "not ctrl_c"'
       - run: python start.py test -q
         working-directory: ${{ env.CLONE }}
 

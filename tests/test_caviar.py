@@ -122,7 +122,7 @@ def test_without_the_lagged_quantile_it_is_quantile_regression():
     model.set_params(noncrossing=True).fit(y, x)
     assert_allclose(
         model.quantiles_[2:],
-        tr.QuantileRegression(LEVELS, noncrossing=True).fit(X, y[2:]).predict(X),
+        tr.QuantileRegression(LEVELS, noncrossing=True, region="box").fit(X, y[2:]).predict(X),
         atol=1e-6,
     )
 

@@ -253,7 +253,9 @@ def test_intervals_cover_in_hard_worlds(world, measure):
     for seed in range(10):
         X, y, g, share, truth = claims(world, measure, seed)
         model = tr.CredibleRisk(measure, 1 - share).fit(X, y, g)
-        table = model.summary(confidence=0.95)
+        with warnings.catch_warnings():  # a few hundred lognormal claims can look that heavy
+            warnings.filterwarnings("ignore", "The tail of y is so heavy")
+            table = model.summary(confidence=0.95)
         by_group = pd.Series(truth).groupby(g).mean()
         covered.append(by_group.between(table["low"], table["high"]))
     assert np.mean(covered) > 0.9

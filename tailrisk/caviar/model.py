@@ -83,7 +83,8 @@ class CAViaR(Model):
     min_persistence : float, default=-0.999
         The lowest persistence allowed. The highest is 0.999.
     noncrossing : bool, default=False
-        Fit the constrained quantile regression. It needs `lagged_quantile=False`.
+        Fit the paper's constrained quantile regression, which is ordered over Bondell's box. It
+        needs `lagged_quantile=False`.
     initial_quantile : float, sequence of float or None, default=None
         The quantiles of the first day, or of the first `lags` days. None takes the sample
         quantiles of the first 300 values.

@@ -15,15 +15,17 @@ from tailrisk.teaching.projects import judge_project
 COLOURS = {"passed": _html.GREEN, "wrong": _html.RED, "unsolved": _html.BLUE}
 
 
-def check(exercise_id: str, answer: Any, strict: bool = False, *, hints: int = 0) -> None:
+def check(
+    exercise_id: str | Exercise | Project, answer: Any, strict: bool = False, *, hints: int = 0
+) -> None:
     """Show whether an answer solves an exercise: if so why, and if not what is wrong with it.
 
     A notebook shows a box, with the hints folded. Anywhere else the result is printed as text.
 
     Parameters
     ----------
-    exercise_id : str
-        Such as "01-es".
+    exercise_id : str, Exercise or Project
+        Such as "01-es", or an exercise or project of your own.
     answer : object
         The value or the function that the task asks for.
     strict : bool, default=False
@@ -45,7 +47,8 @@ def check(exercise_id: str, answer: Any, strict: bool = False, *, hints: int = 0
     exercise = find(exercise_id)
     status, message = judge(exercise, answer)
     if strict and status != "passed":
-        raise AssertionError(f"{exercise_id}: {message}")
+        raise AssertionError(f"{exercise.id}: {message}")
+    verdict = {"exercise": exercise.id, "status": status, "message": message}
 
     if status == "passed":
         message = f"{message}\n{exercise.explanation}".strip()
@@ -53,14 +56,14 @@ def check(exercise_id: str, answer: Any, strict: bool = False, *, hints: int = 0
     else:
         on_offer = exercise.hints
 
-    plain = "\n".join([f"{exercise_id}: {message}", *_hints_as_text(on_offer, hints)])
+    plain = "\n".join([f"{exercise.id}: {message}", *_hints_as_text(on_offer, hints)])
     if not _html.in_notebook():
         print(plain)
         return
-    content = f"<b>{exercise_id}</b><br>{_html.text(message)}{_hints_as_html(on_offer, hints)}"
+    content = f"<b>{_html.text(exercise.id)}</b><br>{_html.text(message)}{_hints_as_html(on_offer, hints)}"
     bundle = {"text/html": _html.box(content, COLOURS[status]), "text/plain": plain}
     # The metadata lets a program read the result from the executed notebook.
-    display(bundle, raw=True, metadata={"tailrisk": {"exercise": exercise_id, "status": status}})
+    display(bundle, raw=True, metadata={"tailrisk": verdict})
 
 
 def judge(exercise: Exercise | Project, answer: Any) -> Verdict:

@@ -319,13 +319,13 @@ def questions(lesson: str, edition: int) -> list[Question]:
     return _of_edition(bank(lesson).QUIZ, edition)
 
 
-def find(exercise_id: str) -> Exercise | Project:
+def find(exercise_id: str | Exercise | Project) -> Exercise | Project:
     """Look up an exercise or project of any edition.
 
     Parameters
     ----------
-    exercise_id : str
-        Such as "01-es".
+    exercise_id : str, Exercise or Project
+        Such as "01-es". An exercise or project of your own is returned as it is.
 
     Returns
     -------
@@ -337,6 +337,8 @@ def find(exercise_id: str) -> Exercise | Project:
     >>> find("01-es").first_edition
     1
     """
+    if isinstance(exercise_id, Exercise | Project):
+        return exercise_id
     if not isinstance(exercise_id, str):
         raise ValueError("exercise_id must be text, such as '01-es'. It comes before the answer.")
     lesson = exercise_id.split("-")[0]

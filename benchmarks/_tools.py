@@ -1,8 +1,10 @@
 """What the benchmarks share."""
 
+import argparse
 import multiprocessing
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -10,6 +12,20 @@ from typing import Any
 import pandas as pd
 
 LEVELS = [0.5, 0.6, 0.7, 0.8, 0.9, 0.925, 0.95, 0.975, 0.99]
+
+
+def run(accuracy: Callable[[], None], speed: Callable[[], None]) -> None:
+    """Run the part that the command line names, or both. Only `speed` needs an idle machine."""
+    from tailrisk import TailRiskWarning
+
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("part", nargs="?", choices=["accuracy", "speed"], help="default: both")
+    part = parser.parse_args().part
+    warnings.simplefilter("ignore", TailRiskWarning)
+    if part != "speed":
+        accuracy()
+    if part != "accuracy":
+        speed()
 
 
 def timed(work: Callable[..., Any], *args: Any, repeats: int = 1) -> tuple[float, Any]:

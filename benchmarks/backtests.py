@@ -40,7 +40,7 @@ def right(runs: int, n: int, tau: float) -> World:
     return y, scale * NOISE.ppf(tau), scale * tr.expected_shortfall(NOISE, tau, "lower"), scale
 
 
-def too_mild(runs: int, n: int, tau: float) -> World:
+def underestimated(runs: int, n: int, tau: float) -> World:
     y, q, es, scale = right(runs, n, tau)
     return 1.25 * y, q, es, scale
 
@@ -132,7 +132,7 @@ if __name__ == "__main__":
     show("Size: right forecasts", rejections(right, SETTINGS, runs))
     for title, world in [
         ("Size: right forecasts on atoms", counts),
-        ("Power: risk 25% above the forecast", too_mild),
+        ("Power: risk 25% above the forecast", underestimated),
         ("Power: the right VaR, and an ES 15% too low", low_es),
         ("Power: a constant that is right on average", constant),
     ]:

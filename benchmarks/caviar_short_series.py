@@ -53,7 +53,7 @@ MODELS = {
 }
 
 
-def judge(past: np.ndarray, new: np.ndarray, volatility: np.ndarray | None = None) -> list[dict]:
+def evaluate(past: np.ndarray, new: np.ndarray, volatility: np.ndarray | None = None) -> list[dict]:
     rows = []
     for tau in LEVELS:
         for name, forecast in MODELS.items():
@@ -86,11 +86,11 @@ if __name__ == "__main__":
     rows = []
     for seed in range(series):
         y, volatility = simulate(seed)
-        rows += judge(y[:DAYS], y[DAYS:], volatility[DAYS:])
+        rows += evaluate(y[:DAYS], y[DAYS:], volatility[DAYS:])
     report(f"Means over {series} simulated series", rows)
 
     years = [year.to_numpy() for _, year in tr.datasets.load_sp500().resample("YE")]
     rows = []
     for past, new in zip(years[:-1], years[1:], strict=True):
-        rows += judge(past, new)
+        rows += evaluate(past, new)
     report(f"Means over {len(years) - 1} years of the S&P 500", rows)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from _tools import show, timed
+from _tools import run, show, timed
 from scipy import stats
 
 import tailrisk as tr
@@ -36,7 +36,7 @@ def portfolio(groups: int, rows: int, noise, seed: int = 0) -> tuple:
     return X, y, g, coefs
 
 
-def accuracy(measure: str, noise: str) -> dict:
+def similar_groups(measure: str, noise: str) -> dict:
     errors, stated = [], []
     for seed in range(25):
         X, y, g, coefs = portfolio(40, 300, NOISES[noise], seed)
@@ -210,17 +210,23 @@ def hard_intervals() -> list[dict]:
     return rows
 
 
-def speed(groups: int) -> dict:
+def seconds_for(groups: int) -> dict:
     X, y, g, _ = portfolio(groups, 200, stats.norm())
-    seconds = {m: timed(tr.CredibleRisk(m).fit, X, y, g, repeats=2)[0] for m in MEASURES}
+    seconds = {m: timed(tr.CredibleRisk(m).fit, X, y, g, repeats=2)[0] for m in ("var", "es")}
     parts = zip(np.split(X, groups), np.split(y, groups), strict=True)
     loop = timed(lambda: [tr.QuantileRegression(0.95).fit(*part) for part in parts])[0]
     return {"groups": groups, **seconds, "var / loop of fits": seconds["var"] / loop}
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", tr.TailRiskWarning)
-    show("40 groups of 300 rows", [accuracy(m, noise) for m in MEASURES for noise in NOISES])
+def accuracy() -> None:
+    show("40 groups of 300 rows", [similar_groups(m, noise) for m in MEASURES for noise in NOISES])
     show("Hard worlds", [hard_world(name, m, 50) for name in WORLDS for m in MEASURES])
     show("Hard cases for the intervals", hard_intervals())
-    show("Seconds, for groups of 200 rows", [speed(groups) for groups in (100, 1000, 10_000)])
+
+
+def speed() -> None:
+    show("Seconds, for groups of 200 rows", [seconds_for(groups) for groups in (100, 1000, 10_000)])
+
+
+if __name__ == "__main__":
+    run(accuracy, speed)

@@ -5,15 +5,12 @@ with filtered historical simulation, or better; and 2,500 days in under a second
 Set TAILRISK_DATA to add Engle and Manganelli's series and the long FTSE series.
 """
 
-import argparse
 import os
-import time
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _tools import show
+from _tools import run, show, timed
 from _worlds import Series
 from arch import arch_model
 from scipy import stats
@@ -24,6 +21,7 @@ TAU = 0.025
 DAYS = 2500
 REFIT_STEP = 500
 BURN_IN = 500
+RUNS = 200  # simulated series for each figure
 NOISE = stats.t(6, scale=np.sqrt(1 - 2 / 6))
 MODELS = {
     "default": tr.ShortfallCAViaR(TAU),
@@ -42,7 +40,7 @@ def gjr_filtered(y: np.ndarray, day: int) -> tuple[np.ndarray, np.ndarray]:
     return var * volatility, tr.expected_shortfall(residuals, TAU, "lower") * volatility
 
 
-def accuracy(runs: int) -> None:
+def simulated(runs: int) -> None:
     rows = []
     for seed in range(runs):
         old, new = Series(DAYS, TAU, freedom=6).draw(np.random.default_rng(seed))
@@ -90,23 +88,6 @@ def real() -> None:
     show(f"Mean FZ0 less that of filtered GJR-GARCH, refitted every {REFIT_STEP} days", rows)
 
 
-def speed() -> None:
-    MODELS["default"].fit(tr.datasets.load_sp500())  # compiles the recursions
-    rows = []
-    for days in (DAYS, 4 * DAYS, 16 * DAYS):
-        old, new = Series(days, TAU, freedom=6).draw(np.random.default_rng(0))
-        row = {"days": days}
-        for name in ("default", "excess"):
-            start = time.process_time()
-            MODELS[name].fit(old.y)
-            row[name] = time.process_time() - start
-        start = time.process_time()
-        gjr_filtered(np.concatenate([old.y, new.y]), days)
-        row["default over arch"] = row["default"] / (time.process_time() - start)
-        rows.append(row)
-    show("Processor seconds for one fit", rows)
-
-
 def simulate_slopes(days: int, scale_coef: np.ndarray, seed: int) -> np.ndarray:
     """Returns whose scale follows the asymmetric slope, so that every quantile does too."""
     z = NOISE.rvs(BURN_IN + days, random_state=np.random.default_rng(seed))
@@ -150,22 +131,24 @@ def coverage(runs: int) -> None:
     show(f"Coverage in % of 95% intervals, over {runs} series of {DAYS} days", rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["accuracy", "real", "speed", "coverage"]
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--runs", type=int, default=200, help="simulated series for each figure")
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", tr.TailRiskWarning)
-    if "accuracy" in args.parts:
-        accuracy(args.runs)
-    if "real" in args.parts:
-        real()
-    if "speed" in args.parts:
-        speed()
-    if "coverage" in args.parts:
-        coverage(args.runs)
+def accuracy() -> None:
+    simulated(RUNS)
+    real()
+    coverage(RUNS)
+
+
+def speed() -> None:
+    rows = []
+    for days in (DAYS, 4 * DAYS, 16 * DAYS):
+        old, new = Series(days, TAU, freedom=6).draw(np.random.default_rng(0))
+        row = {"days": days}
+        for name in ("default", "excess"):
+            row[name] = timed(MODELS[name].fit, old.y, repeats=2)[0]
+        peer = timed(gjr_filtered, np.concatenate([old.y, new.y]), days, repeats=2)[0]
+        row["default / arch"] = row["default"] / peer
+        rows.append(row)
+    show("Seconds for one fit", rows)
 
 
 if __name__ == "__main__":
-    main()
+    run(accuracy, speed)

@@ -4,13 +4,12 @@ Set TAILRISK_DATA to add the Belgian motor claims.
 """
 
 import os
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import rdata
-from _tools import show
+from _tools import run, show, timed
 from scipy import stats
 
 import tailrisk as tr
@@ -86,20 +85,6 @@ def real_claims(name: str, y: np.ndarray, tau: float) -> dict:
     }
 
 
-def speed() -> dict:
-    """CPU seconds of a fit and a summary on 200,000 values, and of scipy's fit of the excesses."""
-    y = NOISES["Pareto 0.3"].rvs(200_000, random_state=0)
-    start = time.process_time()
-    model = tr.ParetoTail().fit(y)
-    model.summary(TAU)
-    ours = time.process_time() - start
-    excesses = y[y > model.threshold_] - model.threshold_
-    start = time.process_time()
-    stats.genpareto.fit(excesses, floc=0)
-    peer = time.process_time() - start
-    return {"fit and summary": ours, "scipy's fit": peer, "ratio": ours / peer}
-
-
 def errors(name: str, runs: int = 100) -> dict:
     """The mean relative error on new rows, from 5,000 rows whose scale follows two covariates."""
     noise = NOISES[name]
@@ -137,8 +122,7 @@ def coverage(name: str, runs: int = 100) -> dict:
     return {"noise": name, "VaR": var, "ES": es}
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", tr.TailRiskWarning)
+def accuracy() -> None:
     worlds = [("two humps", 1000), ("two humps", 5000), *[(name, 5000) for name in NOISES]]
     show("Estimate over truth at 99%", [threshold_choice(*world) for world in worlds])
     show("ExtrapolatedTail on two humps", [extrapolated_two_humps()])
@@ -148,6 +132,20 @@ if __name__ == "__main__":
         belgian = rdata.read_rda(path)["beMTPL97"]["amount"].to_numpy()
         real += [real_claims("Belgian motor", belgian, tau) for tau in (0.99, 0.9999)]
     show("Fit over sample", real)
-    show("Speed", [speed()])
     show("Error at 99.9%", [errors(name) for name in NOISES], digits=2)
     show("Coverage", [coverage(name) for name in NOISES], digits=2)
+
+
+def speed() -> None:
+    """A fit with its summary, beside scipy's fit of the same excesses."""
+    y = NOISES["Pareto 0.3"].rvs(200_000, random_state=0)
+    ours = timed(lambda: tr.ParetoTail().fit(y).summary(TAU), repeats=3)[0]
+    threshold = tr.ParetoTail().fit(y).threshold_
+    excesses = y[y > threshold] - threshold
+    peer = timed(lambda: stats.genpareto.fit(excesses, floc=0), repeats=3)[0]
+    row = {"fit and summary": ours, "scipy's fit": peer, "ratio": ours / peer}
+    show("Seconds for 200,000 values", [row])
+
+
+if __name__ == "__main__":
+    run(accuracy, speed)

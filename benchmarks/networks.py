@@ -3,11 +3,9 @@
 Needs `pip install lightgbm`. Losses are relative to the truth, or to QR+CTE on real data.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from _tools import LEVELS, in_new_process, show, timed
+from _tools import LEVELS, in_new_process, run, show, timed
 from scipy import stats
 
 import tailrisk as tr
@@ -44,6 +42,9 @@ def signed(n: int, seed: int) -> tuple:
         mu + sigma * noise.ppf(LEVELS),
         mu + sigma * tr.expected_shortfall(noise, LEVELS),
     )
+
+
+WORLDS = [telematics, lognormal, signed]
 
 
 class Boosting:
@@ -84,7 +85,6 @@ def models(seed: int) -> dict:
         "LightGBM, stopped early": Boosting(tuned=True),
         "MCQRNN": tr.MonotoneQuantileNetwork(LEVELS, random_state=seed),
         "dual": tr.NonCrossingDualNetwork(LEVELS, random_state=seed),
-        "dual, one member": tr.NonCrossingDualNetwork(LEVELS, n_members=1, random_state=seed),
     }
 
 
@@ -93,15 +93,11 @@ def contest(title: str, splits: list[tuple]) -> None:
     for seed, (X, y, X_new, y_new, true_q, true_es) in enumerate(splits):
         reference = None if true_q is None else tr.scores.pinball(y_new, true_q, LEVELS).mean()
         for name, model in models(seed).items():
-            seconds, q = timed(model.fit, X, y)[0], model.predict(X_new)
+            q = model.fit(X, y).predict(X_new)
             es = model.predict_es(X_new) if hasattr(model, "predict_es") else None
             loss = tr.scores.pinball(y_new, q, LEVELS).mean()
             reference = reference or loss
-            row = {
-                "model": name,
-                "seconds": seconds,
-                "pinball, % above": 100 * (loss / reference - 1),
-            }
+            row = {"model": name, "pinball, % above": 100 * (loss / reference - 1)}
             row["crossings"] = tr.evaluation.crossings(q, LEVELS, es).to_numpy().sum()
             if es is not None and true_es is not None:
                 row["ES error %"] = 100 * np.abs(es / true_es - 1).mean()
@@ -116,14 +112,10 @@ def real(data: pd.DataFrame, response: str, units: pd.Series, seed: int) -> tupl
     return X[~test], y[~test], X[test], y[test], None, None
 
 
-def one_member(n: int) -> float:
-    data = tr.datasets.simulate_telematics(n, 0)
-    return timed(
-        tr.NonCrossingDualNetwork(LEVELS, n_members=1, random_state=0).fit,
-        data.X,
-        data.y,
-        repeats=2,
-    )[0]
+def one_member(world, n: int) -> float:
+    """The seconds that one member of the dual network takes to fit."""
+    model = tr.NonCrossingDualNetwork(LEVELS, n_members=1, random_state=0)
+    return timed(model.fit, *world(n, 0)[:2], repeats=2)[0]
 
 
 def interval_coverage(seed: int) -> pd.Series:
@@ -137,21 +129,27 @@ def interval_coverage(seed: int) -> pd.Series:
     return ((table["low"] < truth) & (truth < table["high"])).groupby("measure").mean()
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", tr.TailRiskWarning)
-    for model in models(0).values():  # imports and compilation are not timed
-        model.fit(*lognormal(600, 0)[:2])
-    for world in (telematics, lognormal, signed):
+def accuracy() -> None:
+    for world in WORLDS:
         contest(world.__name__, [(*world(ROWS, s)[:2], *world(30_000, 100 + s)) for s in range(3)])
-    medical, flights = (
-        tr.datasets.load_medical(),
-        tr.datasets.load_flights().drop(columns="destination"),
-    )
-    contest(
-        "medical",
-        [real(medical.drop(columns="person"), "expense", medical["person"], s) for s in range(3)],
-    )
+    medical = tr.datasets.load_medical()
+    people = medical.pop("person")
+    contest("medical", [real(medical, "expense", people, s) for s in range(3)])
+    flights = tr.datasets.load_flights().drop(columns="destination")
     contest("flights", [real(flights, "delay", flights.index, s) for s in range(3)])
-    sizes = {n: in_new_process(one_member, n) for n in (ROWS, 10 * ROWS)}
-    show("One member", [{"rows": n, "seconds": s, "peak MB": mb} for n, (s, mb) in sizes.items()])
     show("Coverage of the 90% intervals", [interval_coverage(seed) for seed in range(3)])
+
+
+def speed() -> None:
+    rows = []
+    for world in WORLDS:
+        ours = one_member(world, ROWS)
+        peer = timed(Boosting(tuned=False).fit, *world(ROWS, 0)[:2], repeats=2)[0]
+        rows.append({"world": world.__name__, "seconds": ours, "times LightGBM": ours / peer})
+    show(f"One member of the dual network, on {ROWS:,} rows", rows)
+    sizes = {n: in_new_process(one_member, telematics, n) for n in (ROWS, 10 * ROWS)}
+    show("Growth", [{"rows": n, "seconds": s, "peak MB": mb} for n, (s, mb) in sizes.items()])
+
+
+if __name__ == "__main__":
+    run(accuracy, speed)

@@ -1,14 +1,11 @@
 """Quantile regression beside other solvers: nine levels on numbers, three with a rating factor.
 
 Needs `pip install pinball-qr pyqreg2` and R with quantreg. Each peer uses its fastest method, and
-only the fit is timed. Columns count the intercept. `--no-peers` runs only the first table, which
-needs neither.
+only the fit is timed. Columns count the intercept.
 """
 
 import subprocess
-import sys
 import tempfile
-import time
 import warnings
 
 import numpy as np
@@ -136,7 +133,7 @@ def compare_with_factor(categories: int) -> dict[str, float]:
 
 
 def shortfall_with_factor(categories: int = 2000, n: int = 200_000) -> list[dict[str, object]]:
-    """The CPU time of `ShortfallRegression`, beside that of the quantile regression within it."""
+    """The time of `ShortfallRegression`, beside that of the quantile regression within it."""
     tr.ShortfallRegression(0.9).fit(*portfolio(50, 5000))  # loads the compiled code
     X, y = portfolio(categories, n)
     models = {
@@ -144,11 +141,7 @@ def shortfall_with_factor(categories: int = 2000, n: int = 200_000) -> list[dict
         "ShortfallRegression": tr.ShortfallRegression(0.9),
         "ShortfallRegression, log link": tr.ShortfallRegression(0.9, link="log"),
     }
-    seconds = {}
-    for name, model in models.items():
-        start = time.process_time()
-        model.fit(X, y)
-        seconds[name] = time.process_time() - start
+    seconds = {name: timed(model.fit, X, y)[0] for name, model in models.items()}
     unit = seconds["QuantileRegression"]
     return [{"model": name, "seconds": s, "ratio": s / unit} for name, s in seconds.items()]
 
@@ -159,11 +152,9 @@ def seconds_at(n: int) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    show("200,000 rows and 2,000 categories", shortfall_with_factor())
-    if "--no-peers" in sys.argv:
-        sys.exit()
     compare(10_000, 6)
     compare(100_000, 10)
     sizes = {n: in_new_process(seconds_at, n) for n in (100_000, 1_000_000)}
     show("Growth", [{"rows": n, "seconds": s, "peak MB": mb} for n, (s, mb) in sizes.items()])
     show("100,000 rows with a rating factor", [compare_with_factor(k) for k in (50, 200, 500)])
+    show("200,000 rows and 2,000 categories", shortfall_with_factor())

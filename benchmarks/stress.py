@@ -117,7 +117,7 @@ def baseline(world: Portfolio | Series, old: Sample) -> dict[str, float]:
 
 
 def one_run(model: str, world_name: str, seed: int) -> list[dict[str, Any]]:
-    """Fit to one sample and judge on new rows. Returns a record for each measure."""
+    """Fit to one sample and evaluate on new rows. Returns a record for each measure."""
     world = WORLDS[world_name]
     if model == "ParetoTail":  # it takes no covariates, so all its rows are alike
         world = world.without_covariates()

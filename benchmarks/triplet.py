@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from _tools import in_new_process, show, timed
+from _tools import in_new_process, run, show, timed
 from scipy import stats
 
 import tailrisk as tr
@@ -49,11 +49,13 @@ MODELS = {
     "gamma GLM": lambda seed: tr.networks.GammaGLM(TAU),
 }
 
-if __name__ == "__main__":
-    show(
-        "Mean error in %, 50,000 claims",
-        [errors(w, *model) for w in (lognormal, accidents) for model in MODELS.items()],
-    )
+
+def accuracy() -> None:
+    rows = [errors(world, *model) for world in (lognormal, accidents) for model in MODELS.items()]
+    show("Mean error in %, 50,000 claims", rows)
+
+
+def speed() -> None:
     models = {
         "triplet, one member": tr.CompositeTripletRegression(n_members=1, random_state=0),
         "gamma GLM": tr.networks.GammaGLM(),
@@ -64,3 +66,7 @@ if __name__ == "__main__":
         for k, (s, mb) in runs.items()
     ]
     show("268,000 claims", rows)
+
+
+if __name__ == "__main__":
+    run(accuracy, speed)

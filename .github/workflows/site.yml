@@ -1,4 +1,4 @@
-# Publishes the course on GitHub Pages. docs/teaching.md says how a fork turns it on.
+# Publishes the course on GitHub Pages. docs/book.md says how a fork turns it on.
 name: Site
 
 on:
@@ -25,8 +25,9 @@ jobs:
       - run: python start.py setup --cpu
       - run: |
           # shellcheck disable=SC2086  # each flag is a word of its own
-          .venv/bin/tailrisk export _site --jobs 4 $SITE_FLAGS
+          .venv/bin/tailrisk export _site --jobs 4 --address "$ADDRESS" $SITE_FLAGS
         env:
+          ADDRESS: ${{ github.server_url }}/${{ github.repository }}
           SITE_FLAGS: ${{ vars.SITE_FLAGS }}
       - uses: actions/upload-pages-artifact@v5
         with:

@@ -11,7 +11,7 @@ from pathlib import Path
 import nbformat
 
 from tailrisk._core.paths import ROOT
-from tailrisk.tools.book import contents, grids, notebooks, results
+from tailrisk.tools.book import colab, contents, grids, notebooks, results
 from tailrisk.tools.book.manual import manual_pages
 from tailrisk.tools.course import needs_download, read_notebook, sources
 from tailrisk.tools.pages import problem_places
@@ -33,6 +33,8 @@ def export(
     solutions: bool = True,
     replications: bool = False,
     n_jobs: int = 1,
+    *,
+    address: str | None = None,
 ) -> list[Path]:
     """Run the lessons, and write them as a book that needs no network, server or kernel.
 
@@ -49,12 +51,17 @@ def export(
         and so are the others if `numbers` selects lessons.
     n_jobs : int, default=1
         How many notebooks run at once.
+    address : str, default=None
+        The https URL of the project's git repository. With it, the front page says where to get
+        the course, and each notebook has a second version that installs the course in Google Colab.
 
     Returns
     -------
     list of Path
         The pages. The last is ``index.html``.
     """
+    if address is not None:
+        address = colab.checked_address(address)
     if folder.exists() and any(folder.iterdir()):
         raise ValueError(
             f"{folder} is not empty. Name a new folder, so that nothing is overwritten."
@@ -65,7 +72,7 @@ def export(
     # The book is made elsewhere, so that a failure leaves the folder empty.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         site = Path(scratch, "site")
-        work = partial(_page, solutions=solutions, site=site)
+        work = partial(_page, solutions=solutions, site=site, address=address)
         written = dict(zip(chosen, run_each(work, list(chosen), n_jobs), strict=True))
         pages = {place: page for place, (page, _) in written.items()}
         slides = {place.with_suffix(".md"): deck for place, (_, deck) in written.items() if deck}
@@ -78,7 +85,7 @@ def export(
         ours = {place: pages[place] for place in pages if place.parent.name != "replications"}
         pages |= results.link_mentions(ours, lessons)
         pages |= manual_pages(solutions)
-        pages[Path("index.md")] = contents.front_page(pages)
+        pages[Path("index.md")] = contents.front_page(pages, address=address)
         _build(pages, Path(scratch, "source"), site)
         if slides:
             build_slides(slides, Path(scratch, "slides"), site)
@@ -104,10 +111,15 @@ def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict
     return chosen
 
 
-def _page(place: Path, run: Runner, solutions: bool, site: Path) -> tuple[str, str]:
+def _page(
+    place: Path, run: Runner, solutions: bool, site: Path, address: str | None
+) -> tuple[str, str]:
     """Run one notebook, and put its pictures in `site`. Return its page, and its slides if any."""
     notebook = read_notebook(sources()[place], solutions)
     _write(site / place, nbformat.writes(notebook))
+    if address:
+        version = colab.for_colab(notebook, place, address)
+        _write(site / colab.place_of(place), nbformat.writes(version))
     notebook.cells.insert(0, nbformat.v4.new_code_cell(grids.FIRST_CELL))
     # The slides' numbers come first, as they stand after the lesson's last cell.
     last_cell = decks.code_for_values(place) + grids.LAST_CELL

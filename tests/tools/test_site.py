@@ -19,6 +19,7 @@ from tailrisk.tools import export
 from tailrisk.tools.course import sources
 
 PATIENCE = 120_000  # milliseconds
+ADDRESS = "https://127.0.0.1:9/a_class/_tail_risk_.git"  # nothing is fetched from it
 PHONE = {"width": 360, "height": 740}
 SMALL_LESSON = r"""# %% [markdown]
 # # 99 · Small
@@ -100,7 +101,7 @@ def site(tmp_path_factory):
     added = {Path("98_other.ipynb"): home / "other.py", Path("99_small.ipynb"): home / "small.py"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(export, "sources", lambda solutions=True: sources(solutions) | added)
-        pages = export.export(home / "site", ["0", "98", "99"])
+        pages = export.export(home / "site", ["0", "98", "99"], address=ADDRESS + "/")
     assert pages[-1] == home / "site" / "index.html"
     assert sorted(pages) == sorted(set(pages)) and all(page.exists() for page in pages)
     return home / "site"
@@ -338,14 +339,25 @@ def test_the_search_finds_a_word(site, page):
 
 
 @pytest.mark.parametrize("name", ["00_welcome", "solutions/00_welcome"])
-def test_a_click_saves_the_notebook(site, page, name):
+@pytest.mark.parametrize(
+    ("link", "ending"),
+    [("Download this notebook", ".ipynb"), ("its version for Colab", "_colab.ipynb")],
+)
+def test_a_click_saves_the_notebook_under_a_name_of_its_own(site, page, name, link, ending):
     visit(page, site / f"{name}.html")
     with page.expect_download() as saved:
-        page.get_by_role("link", name="Download this notebook").click()
-    assert saved.value.suggested_filename == "00_welcome.ipynb"
-    assert saved.value.path().read_bytes() == (site / f"{name}.ipynb").read_bytes()
-    page.get_by_role("link", name="tailrisk installed").click()
-    expect(page).to_have_url((site / "docs" / "install.html").as_uri())
+        page.get_by_role("link", name=link).click()
+    assert saved.value.suggested_filename == name.replace("/", "_") + ending
+    assert saved.value.path().read_bytes() == (site / (name + ending)).read_bytes()
+
+
+def test_a_lesson_leads_to_where_the_course_is(site, page):
+    visit(page, site / "solutions" / "00_welcome.html")
+    page.get_by_role("link", name="how to start").click()
+    section = page.locator("section:target")
+    expect(section.get_by_role("link", name=ADDRESS)).to_have_attribute("href", ADDRESS)
+    expect(section.locator("pre")).to_contain_text(f"git clone {ADDRESS} tailrisk")
+    expect(section).to_contain_text("Upload notebook")
 
 
 def test_a_page_offers_its_notebook_as_the_learner_gets_it(site):
@@ -381,6 +393,7 @@ def test_a_wheel_exports_a_site_without_solutions(site, tmp_path):
     for spoiler in ["np.mean(losses &gt;", "sum(losses &gt;", "Solutions to 0", "solutions/00_"]:
         assert spoiler in with_solutions and spoiler not in without
     assert not (tmp_path / "handout" / "solutions").exists()
+    assert not list((tmp_path / "handout").rglob("*_colab.ipynb"))  # it has no address
 
 
 @pytest.mark.slow

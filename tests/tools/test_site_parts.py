@@ -97,6 +97,12 @@ def test_a_front_page_without_the_welcome_page_invites_to_no_slider():
     assert "Drag" not in text and "<figure" not in text
 
 
+def test_a_front_page_without_an_address_says_whom_to_ask():
+    text = front_page({})
+    assert "ask the person" in text and "python start.py" in text
+    assert "Colab" not in text and "git clone" not in text
+
+
 def test_a_lesson_that_fails_is_named_and_leaves_the_folder_empty(tmp_path, monkeypatch):
     def run_each(work, places, n_jobs):
         return [work(place, lambda *arguments: "crashed") for place in places]

@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import jinja2
+
 from tailrisk.tools.course import WELCOME, sources
 from tailrisk.tools.pages import BIBLIOGRAPHY as COPIED_BIBLIOGRAPHY
 
@@ -97,13 +99,15 @@ def html_link(text: str, page: Path, anchor: str) -> str:
     return f'<a class="reference internal" href="{address}">{text}</a>'
 
 
-def front_page(pages: Mapping[Path, str]) -> str:
+def front_page(pages: Mapping[Path, str], *, address: str | None = None) -> str:
     """Write the front page, from which Sphinx also takes the navigation.
 
     Parameters
     ----------
     pages : mapping of Path to str
         All other pages, by their place in the book.
+    address : str, default=None
+        The project's git repository, as `colab.checked_address` returns it.
 
     Returns
     -------
@@ -125,9 +129,8 @@ def front_page(pages: Mapping[Path, str]) -> str:
         ]
         parts.setdefault(caption, []).extend(inside)
 
-    text = FRONT_PAGE.read_text("utf-8")
-    text = text.replace("<!-- slider -->", _first_slider(pages))
-    text = text.replace("<!-- lessons -->", "\n".join(rows))
+    template = jinja2.Template(FRONT_PAGE.read_text("utf-8"), keep_trailing_newline=True)
+    text = template.render(slider=_first_slider(pages), lessons="\n".join(rows), address=address)
     trees = [_toctree(caption, entries) for caption, entries in parts.items() if entries]
     return "\n".join([text, *trees])
 

@@ -14,6 +14,7 @@ from PIL import Image
 
 from tailrisk.teaching import _html
 from tailrisk.teaching._answers import UNSOLVED
+from tailrisk.tools.book import colab
 from tailrisk.tools.book.grids import DPI, MEDIA_TYPE
 from tailrisk.tools.book.results import box
 from tailrisk.tools.course import deck_of
@@ -21,10 +22,10 @@ from tailrisk.tools.results import stated_result
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 SHOWN_DPI = 100  # an inch of a figure takes this many pixels of the page, as in the notebooks
+FILE = '<a href="{file}" download="{name}" data-copy="{copy}">{text}</a>'
 DOWNLOAD = """\
-<p class="download"><a href="{name}" download="{name}" data-copy="{copy}">Download this notebook</a>
-to run its code and to have your answers checked.
-It needs <a href="{root}docs/install.html">tailrisk installed</a>.</p>"""
+<p class="download">{files} to run its code and to have your answers checked.
+See <a href="{root}index.html#do-the-exercises">how to start</a>.</p>"""
 SLIDES = """\
 <p class="download">For lecturers: <a href="slides/{name}.html">the slides of this lesson</a>, and
 <a href="slides/{name}.html?print-pdf">their handout</a>.</p>"""
@@ -106,13 +107,21 @@ def shown_outputs(notebook: NotebookNode, place: Path, site: Path) -> list[str]:
 
 
 def _download(place: Path, site: Path) -> str:
-    """A link to the notebook, with a copy of it for static/book.js, and one to its slides."""
-    copy = base64.b64encode((site / place).read_bytes()).decode()
-    root = "../" * len(place.parent.parts)
-    links = DOWNLOAD.format(name=html.escape(place.name), copy=copy, root=root)
+    """Links to the notebook, to its version for Colab if there is one, and to its slides."""
+    files = _file_link(place, site, "Download this notebook")
+    if (site / colab.place_of(place)).exists():
+        files += " or " + _file_link(colab.place_of(place), site, "its version for Colab")
+    links = DOWNLOAD.format(files=files, root="../" * len(place.parent.parts))
     if deck_of(place).exists():
         links += SLIDES.format(name=html.escape(place.stem))
     return _raw(links)
+
+
+def _file_link(place: Path, site: Path, text: str) -> str:
+    """The link holds a copy for static/book.js. Solutions must not be saved under a lesson's name."""
+    name = f"solutions_{place.name}" if place.parent.name == "solutions" else place.name
+    copy = base64.b64encode((site / place).read_bytes()).decode()
+    return FILE.format(file=html.escape(place.name), name=html.escape(name), copy=copy, text=text)
 
 
 def _prose(source: str) -> str:

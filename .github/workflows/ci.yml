@@ -74,5 +74,9 @@ jobs:
         run: ": > constraints.txt"
       - name: Pin the lower bounds
         if: matrix.versions == 'oldest'
-        run: sed -nE 's/^ +"(.+)>=(.+)",$/\1==\2/p' pyproject.toml > constraints.txt
+        # The browser tests need ipywidgets 8; test_older_widgets.py installs 7 for itself.
+        # matplotlib 3.10.0 calls functions that pyparsing 3.3 deprecates.
+        run: |
+          sed -nE 's/^ +"(.+)>=(.+)",$/\1==\2/p' pyproject.toml | grep -v ipywidgets > constraints.txt
+          printf 'ipywidgets==8.1\npyparsing<3.3\n' >> constraints.txt
       - run: python start.py test --cpu -q

@@ -25,6 +25,15 @@ STILL_OR_LIVE = """<style>
 {{ display: none }}
 </style>"""
 
+# In a narrow window the label moves above the track, which would otherwise shrink to nothing.
+NARROW_SLIDERS = """<style>
+.widget-hslider.tailrisk-slider { container-type: inline-size; flex-wrap: wrap; height: auto }
+.widget-hslider.tailrisk-slider .slider-container { flex-basis: 0 }
+@container (width < 32em) {
+  .widget-hslider.tailrisk-slider .widget-label { min-width: 100%; text-align: left }
+}
+</style>"""
+
 
 def slider(label: str, values: Iterable[Any], start: Any = None) -> widgets.SelectionSlider:
     """Make a slider over a list of values, for `explore`.
@@ -51,13 +60,15 @@ def slider(label: str, values: Iterable[Any], start: Any = None) -> widgets.Sele
     stops = [_rounded(value) for value in values]
     if not stops or (start is not None and start not in stops):
         raise ValueError(f"start must be one of the slider's values, {stops}, not {start!r}.")
-    return widgets.SelectionSlider(
+    control = widgets.SelectionSlider(
         options=[(_readout(stop), stop) for stop in stops],
         value=stops[0] if start is None else start,
         description=label,
         style={"description_width": "11em"},
         layout={"width": "38em", "max_width": "95%"},
     )
+    control.add_class("tailrisk-slider")
+    return control
 
 
 def _rounded(value: Any) -> Any:
@@ -138,9 +149,14 @@ class Explorer(widgets.VBox):
         except Exception:  # Jupyter would hide it in a log, and the slider would seem dead
             self.problem.value = _html.box(_html.text(traceback.format_exc(-2)), _html.RED)
 
+    def _view(self) -> dict[str, Any]:
+        """The output that shows the widget. ipywidgets 7, which Colab has, has no method for it."""
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
+        return {"application/vnd.jupyter.widget-view+json": view}
+
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         fallback = {"image/png": bytes(self.image.value), "text/plain": HOW_TO_REVIVE}
-        return super()._repr_mimebundle_(**options) | fallback
+        return self._view() | fallback
 
     def _ipython_display_(self) -> None:
         """Show two outputs: the widget, and the still picture that outlives it."""
@@ -148,7 +164,7 @@ class Explorer(widgets.VBox):
             f"{control.description} = {_readout(control.value)}"
             for control in self.sliders.values()
         )
-        widget = super()._repr_mimebundle_() | {"text/plain": f"Sliders: {settings}"}
+        widget = self._view() | {"text/plain": f"Sliders: {settings}"}
         display(widget, raw=True)
 
         frame = self.frame()
@@ -159,7 +175,7 @@ class Explorer(widgets.VBox):
             f'<div class="still-{self.model_id}">{note}{image_html(png, frame.description)}</div>'
         )
         data = {
-            "text/html": STILL_OR_LIVE.format(id=self.model_id) + still,
+            "text/html": NARROW_SLIDERS + STILL_OR_LIVE.format(id=self.model_id) + still,
             "image/png": png,
             "text/plain": caption,
         }

@@ -14,6 +14,8 @@
 # and neural networks are all taught from the start.
 #
 # **Time:** about 40 minutes for the core path.
+#
+# **Coming back?** [Your progress](#Your-progress) is at the end of this page.
 
 # %% [markdown]
 # ## Does your set-up work?
@@ -256,10 +258,23 @@ plt.show()
 # These notebooks are your own copy. Write in them as you like: starting the course again never
 # overwrites one. To get a fresh lesson back, rename or delete yours and start the course again.
 #
-# To see which exercises you have solved, run `tailrisk grade` or `python start.py grade` with the
-# name of your course folder. When there are newer lessons, `tailrisk update` or
-# `python start.py update` brings them into your copy. It keeps your answers, and saves your earlier
-# files in the folder `_earlier`.
+# When there are newer lessons, `tailrisk update` or `python start.py update` brings them into your
+# copy. It keeps your answers, and saves your earlier files in the folder `_earlier`.
+#
+# ## Your progress
+#
+# Come back to the cell below at any time. It shows which exercises you have solved, and where to go
+# on. It reads the results of the checks from your saved notebooks, so save a lesson first
+# (**Ctrl + S**, or **Cmd + S** on a Mac).
+
+# %%
+from tailrisk.teaching import show_progress
+
+show_progress()
+
+# %% [markdown]
+# Before you hand a lesson in, choose *Kernel → Restart Kernel and Run All Cells*, and see that your
+# checks still pass. Your teacher's grader runs the notebook in the same way, from top to bottom.
 #
 # **Data.** The fire losses were supplied by Mette Rytgaard of Copenhagen Re and come from the R
 # package evir.

@@ -3,16 +3,20 @@
 docs/exercises.md shows how to write each.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
 
 EDITION = 3  # of the lessons in course/
+FIRST_OWN_LESSON = 50  # the numbers from here on are for teachers' own lessons
 
 
 def _unchanged(value: Any) -> Any:
@@ -249,13 +253,16 @@ class Question:
     last_edition: int | None = None
 
 
-def bank(lesson: str) -> ModuleType:
+def bank(lesson: str, *, own: Path | None = None) -> ModuleType:
     """Load the exercises and the quiz of a lesson.
 
     Parameters
     ----------
     lesson : str
         The lesson's number, such as "01".
+    own : Path, default=None
+        A teacher's folder, with ``bank/lesson50.py`` for lesson 50. By default, the working
+        directory, or the one above it for a notebook in ``solutions/``.
 
     Returns
     -------
@@ -267,13 +274,16 @@ def bank(lesson: str) -> ModuleType:
     >>> bank("00").EXERCISES[0].id
     '00-exceedances'
     """
+    is_number = isinstance(lesson, str) and lesson.isdecimal()
+    if is_number and int(lesson) >= FIRST_OWN_LESSON:
+        return _own_bank(lesson, [own] if own else [Path.cwd(), Path.cwd().parent])
     name = f"tailrisk.teaching.bank.lesson{lesson}"
-    if not (isinstance(lesson, str) and lesson.isdigit() and find_spec(name)):
+    if not (is_number and find_spec(name)):
         raise ValueError(f"There is no lesson {lesson!r}. Give its number as text, such as '01'.")
     return import_module(name)
 
 
-def exercise_ids(lesson: str, edition: int) -> list[str]:
+def exercise_ids(lesson: str, edition: int, *, own: Path | None = None) -> list[str]:
     """List the exercises and projects that one edition of a lesson sets.
 
     Parameters
@@ -282,6 +292,8 @@ def exercise_ids(lesson: str, edition: int) -> list[str]:
         The lesson's number, such as "01".
     edition : int
         From 1 to `EDITION`.
+    own : Path, default=None
+        A teacher's folder, as for `bank`.
 
     Returns
     -------
@@ -293,7 +305,7 @@ def exercise_ids(lesson: str, edition: int) -> list[str]:
     >>> exercise_ids("13", edition=1)
     ['13-zeros', '13-leaks']
     """
-    return [exercise.id for exercise in _of_edition(bank(lesson).EXERCISES, edition)]
+    return [exercise.id for exercise in _of_edition(bank(lesson, own=own).EXERCISES, edition)]
 
 
 def questions(lesson: str, edition: int) -> list[Question]:
@@ -346,6 +358,32 @@ def find(exercise_id: str | Exercise | Project) -> Exercise | Project:
     if exercise_id not in known:
         raise ValueError(f"There is no exercise {exercise_id!r}. This lesson has {list(known)}.")
     return known[exercise_id]
+
+
+def _own_bank(lesson: str, folders: list[Path]) -> ModuleType:
+    name = f"bank/lesson{lesson}.py"
+    for folder in folders:
+        if (folder / name).is_file():
+            return _run_bank(folder / name, (folder / name).read_bytes())
+    raise ValueError(
+        f"There is no lesson {lesson!r}: its exercises must be in {name}, beside the notebook. "
+        "Copy the folder `bank` from your teacher's handout."
+    )
+
+
+@cache  # by its content too, so that a teacher sees each edit without a new kernel
+def _run_bank(path: Path, content: bytes) -> ModuleType:
+    module = ModuleType(path.stem)
+    vars(module).update(__file__=str(path), EXERCISES=[], QUIZ=[])
+    exec(compile(content, path, "exec"), vars(module))
+    pattern = path.stem.removeprefix("lesson") + r"-[\w-]+"
+    for exercise in module.EXERCISES:
+        if not re.fullmatch(pattern, exercise.id):
+            raise ValueError(
+                f"The id {exercise.id!r} in {path} must be the lesson's number, a hyphen and a "
+                "name without spaces."
+            )
+    return module
 
 
 def _of_edition(items: Sequence[Any], edition: int) -> list[Any]:

@@ -3,7 +3,7 @@
 from IPython.display import HTML
 
 from tailrisk.teaching import _html
-from tailrisk.teaching.items import Question, bank, questions
+from tailrisk.teaching.items import EDITION, Question, bank, questions
 
 
 def quiz(lesson: str, *, edition: int | None = None) -> HTML:
@@ -28,7 +28,7 @@ def quiz(lesson: str, *, edition: int | None = None) -> HTML:
     True
     """
     if edition is None:
-        edition = min(question.first_edition for question in bank(lesson).QUIZ)
+        edition = min((question.first_edition for question in bank(lesson).QUIZ), default=EDITION)
     asked = questions(lesson, edition)
     if not asked:
         raise ValueError(f"Lesson {lesson} has no quiz in edition {edition}. Leave `edition` out.")

@@ -9,7 +9,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from tailrisk._core.paths import ROOT
-from tailrisk.tools import _files, pages
+from tailrisk.tools import _files, own_lessons, pages
 from tailrisk.tools.editions import make_stamp
 from tailrisk.tools.results import stated_result
 
@@ -18,18 +18,20 @@ KERNEL = {"name": "python3", "display_name": "Python 3 (ipykernel)", "language":
 FORMULA = re.compile(r"(?<!\\)(\$\$?)[^$]+\1")
 
 
-def sources(solutions: bool = True) -> dict[Path, Path]:
+def sources(solutions: bool = True, *, own: Path | None = None) -> dict[Path, Path]:
     """Map the place of each notebook in the learner's copy to its source file.
 
     Parameters
     ----------
     solutions : bool, default=True
         Whether the solution notebooks are included.
+    own : Path, default=None
+        A folder with a teacher's own lessons, which are then included.
 
     Returns
     -------
     dict of Path to Path
-        From a relative path such as ``solutions/00_welcome.ipynb`` to a jupytext file, sorted.
+        From a relative path such as ``solutions/00_welcome.ipynb`` to its source, sorted.
     """
     found = {}
     for path in ROOT.glob("course/**/[!.]*.py"):
@@ -37,6 +39,8 @@ def sources(solutions: bool = True) -> dict[Path, Path]:
     if solutions:
         for path in ROOT.glob("solutions/[!.]*.py"):
             found[path.relative_to(ROOT)] = path
+    if own:
+        found |= own_lessons.notebooks(own, solutions)
     visible = sorted(place for place in found if ".ipynb_checkpoints" not in place.parts)
     return {place.with_suffix(".ipynb"): found[place] for place in visible}
 
@@ -118,12 +122,13 @@ def is_handout(folder: Path) -> bool:
 
 
 def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
-    """Read a jupytext source as a notebook.
+    """Read a source as the notebook that a learner gets.
 
     Parameters
     ----------
     source : Path
-        A lesson, solution or replication in jupytext's percent format.
+        A lesson, solution or replication in jupytext's percent format. A teacher's own may be
+        an ``.ipynb`` file.
     solutions : bool, default=True
         If False, the cells tagged ``solution``, which link to the solutions, are left out.
 
@@ -133,8 +138,12 @@ def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
         The notebook, without outputs, stamped with its edition.
         Cells tagged ``drawing`` open folded.
     """
-    text = source.read_text("utf-8")
-    notebook = jupytext.reads(text, fmt="py:percent")
+    if source.suffix == ".ipynb":
+        notebook = own_lessons.without_outputs(source)
+        text = "\n".join(cell.source for cell in notebook.cells)
+    else:
+        text = source.read_text("utf-8-sig")
+        notebook = jupytext.reads(text, fmt="py:percent")
     for cell in notebook.cells:
         if stated_result(cell.source):
             cell.source = FORMULA.sub(_on_one_line, cell.source)
@@ -149,7 +158,7 @@ def read_notebook(source: Path, solutions: bool = True) -> NotebookNode:
     return notebook
 
 
-def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
+def write_copy(folder: Path, solutions: bool = True, *, own: Path | None = None) -> list[Path]:
     """Write the notebooks and their pages, where a folder lacks them. No file is overwritten.
 
     Parameters
@@ -158,6 +167,8 @@ def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
         The learner's copy. It is made if it does not exist.
     solutions : bool, default=True
         Whether the solution notebooks, and the links to them, are included.
+    own : Path, default=None
+        A folder with a teacher's own lessons, which are written too, with their exercises and data.
 
     Returns
     -------
@@ -166,7 +177,7 @@ def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
     """
     written = []
     # Solutions come first, or an interrupted copy would pass for a handout.
-    for place, source in reversed(sources(solutions).items()):
+    for place, source in reversed(sources(solutions, own=own).items()):
         target = folder / place
         if os.path.lexists(target):
             continue
@@ -176,6 +187,9 @@ def write_copy(folder: Path, solutions: bool = True) -> list[Path]:
     for place in pages.places():
         if not os.path.lexists(folder / place):
             _files.write_new(folder / place, pages.page(place, solutions))
+    for place, source in own_lessons.other_files(own).items():
+        if not os.path.lexists(folder / place):
+            _files.write_new(folder / place, source.read_bytes())
     return sorted(written)
 
 

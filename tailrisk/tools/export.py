@@ -11,6 +11,7 @@ from pathlib import Path
 import nbformat
 
 from tailrisk._core.paths import ROOT
+from tailrisk.tools import own_lessons
 from tailrisk.tools.book import colab, contents, grids, notebooks, results
 from tailrisk.tools.book.manual import manual_pages
 from tailrisk.tools.course import needs_download, read_notebook, sources
@@ -35,6 +36,7 @@ def export(
     n_jobs: int = 1,
     *,
     address: str | None = None,
+    own: Path | None = None,
 ) -> list[Path]:
     """Run the lessons, and write them as a book that needs no network, server or kernel.
 
@@ -54,6 +56,8 @@ def export(
     address : str, default=None
         The https URL of the project's git repository. With it, the front page says where to get
         the course, and each notebook has a second version that installs the course in Google Colab.
+    own : Path, default=None
+        A folder with a teacher's own lessons, which are then included.
 
     Returns
     -------
@@ -66,13 +70,13 @@ def export(
         raise ValueError(
             f"{folder} is not empty. Name a new folder, so that nothing is overwritten."
         )
-    chosen = _choose(numbers, solutions, replications)
+    chosen = _choose(numbers, solutions, replications, own)
     folder.mkdir(parents=True, exist_ok=True)  # if it cannot be made, say so before the long run
 
     # The book is made elsewhere, so that a failure leaves the folder empty.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         site = Path(scratch, "site")
-        work = partial(_page, solutions=solutions, site=site, address=address)
+        work = partial(_page, solutions=solutions, site=site, address=address, own=own)
         written = dict(zip(chosen, run_each(work, list(chosen), n_jobs), strict=True))
         pages = {place: page for place, (page, _) in written.items()}
         slides = {place.with_suffix(".md"): deck for place, (_, deck) in written.items() if deck}
@@ -86,6 +90,8 @@ def export(
         pages |= results.link_mentions(ours, lessons)
         pages |= manual_pages(solutions)
         pages[Path("index.md")] = contents.front_page(pages, address=address)
+        if own and (own / "images").is_dir():
+            shutil.copytree(own / "images", Path(scratch, "source", "images"))
         _build(pages, Path(scratch, "source"), site)
         if slides:
             build_slides(slides, Path(scratch, "slides"), site)
@@ -94,11 +100,13 @@ def export(
     return [folder / place.with_suffix(".html") for place in places]
 
 
-def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict[Path, Path]:
+def _choose(
+    numbers: Sequence[str], solutions: bool, replications: bool, own: Path | None
+) -> dict[Path, Path]:
     """The part of `sources` that was asked for."""
     wanted = {number.zfill(2) for number in numbers}
     chosen = {}
-    for place, source in sources(solutions).items():
+    for place, source in sources(solutions, own=own).items():
         if place.parent.name == "replications":
             include = replications or not (wanted or needs_download(source))
         else:
@@ -112,12 +120,14 @@ def _choose(numbers: Sequence[str], solutions: bool, replications: bool) -> dict
 
 
 def _page(
-    place: Path, run: Runner, solutions: bool, site: Path, address: str | None
+    place: Path, run: Runner, solutions: bool, site: Path, address: str | None, own: Path | None
 ) -> tuple[str, str]:
     """Run one notebook, and put its pictures in `site`. Return its page, and its slides if any."""
-    notebook = read_notebook(sources()[place], solutions)
+    notebook = read_notebook(sources(own=own)[place], solutions)
     _write(site / place, nbformat.writes(notebook))
-    if address:
+    if place not in sources():  # no version for Colab, where the teacher's files would be missing
+        own_lessons.prepare_for_the_book(notebook, place)
+    elif address:
         version = colab.for_colab(notebook, place, address)
         _write(site / colab.place_of(place), nbformat.writes(version))
     notebook.cells.insert(0, nbformat.v4.new_code_cell(grids.FIRST_CELL))
@@ -125,7 +135,9 @@ def _page(
     last_cell = decks.code_for_values(place) + grids.LAST_CELL
     notebook.cells.append(nbformat.v4.new_code_cell(last_cell))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        problem = run(notebook, Path(scratch), TIMEOUT)
+        own_lessons.copy_other_files(own, Path(scratch))
+        Path(scratch, place.parent).mkdir(exist_ok=True)
+        problem = run(notebook, Path(scratch, place.parent), TIMEOUT)
     if problem:
         raise ValueError(f"{place} did not run: {problem}. Open it in JupyterLab to see why.")
     outputs = notebooks.shown_outputs(notebook, place, site)

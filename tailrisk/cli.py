@@ -73,7 +73,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def _describe_new(command: argparse.ArgumentParser) -> None:
     command.add_argument("folder", type=Path, metavar="DIR")
-    command.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    choice = command.add_mutually_exclusive_group()
+    choice.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    choice.add_argument("--solutions", action="store_true", help="add the solutions to a handout")
+    _add_own(command)
     command.set_defaults(run=_new)
 
 
@@ -94,8 +97,8 @@ def _describe_grade(command: argparse.ArgumentParser) -> None:
         "folders",
         type=Path,
         nargs="+",
-        metavar="DIR",
-        help="a copy of the course, or a folder of copies",
+        metavar="DIR_OR_ZIP",
+        help="a copy of the course, or a class's hand-ins: from Moodle, from Canvas or in subfolders",
     )
     command.add_argument(
         "--csv", type=Path, metavar="FILE", help="also write the table to this new file"
@@ -108,6 +111,7 @@ def _describe_grade(command: argparse.ArgumentParser) -> None:
         help="for each notebook; default: 600",
     )
     _add_lessons_and_jobs(command)
+    _add_own(command)
     command.set_defaults(run=_grade)
 
 
@@ -117,7 +121,13 @@ def _describe_export(command: argparse.ArgumentParser) -> None:
         "--replications", action="store_true", help="include those that download data too"
     )
     command.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    command.add_argument(
+        "--address",
+        metavar="URL",
+        help="of the project's git repository; adds how to get the course, and notebooks for Colab",
+    )
     _add_lessons_and_jobs(command)
+    _add_own(command)
     command.set_defaults(run=_export)
 
 
@@ -155,6 +165,12 @@ def _add_lessons_and_jobs(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_own(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--own", type=Path, metavar="DIR", help="a folder with lessons of your own"
+    )
+
+
 def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
@@ -169,7 +185,10 @@ def _new(args: argparse.Namespace) -> int:
         raise ValueError(
             f"{args.folder} already holds solutions. Name a new folder for the handout."
         )
-    _copy(args.folder, solutions=not args.no_solutions)
+    stays_a_handout = is_handout(args.folder) and not args.solutions
+    _copy(args.folder, solutions=not (args.no_solutions or stays_a_handout), own=args.own)
+    if stays_a_handout and not args.no_solutions:
+        print("This is a handout, so it gets no solutions. To add them, give --solutions.")
     return 0
 
 
@@ -205,17 +224,22 @@ def _grade(args: argparse.Namespace) -> int:
     if args.csv and (args.csv.exists() or not args.csv.parent.is_dir()):
         raise ValueError(f"{args.csv} exists already, or its folder does not. Name a new file.")
     print(RUNS_CODE, file=sys.stderr, flush=True)
-    table = grade(args.folders, args.lessons, args.timeout, args.jobs)
-    if args.csv:
-        write_csv(table, args.csv)
+    table = grade(args.folders, args.lessons, args.timeout, args.jobs, own=args.own)
     for _, rows in table.groupby("folder", sort=False):
         _print_marks(rows)
+    if table.attrs["unplaced"]:
+        print("\nThese files were not graded. Look whether any is a learner's work:")
+        for line in table.attrs["unplaced"]:
+            print(f"  {line}")
+    if args.csv:
+        write_csv(table, args.csv)
     return 0
 
 
 def _print_marks(rows: pd.DataFrame) -> None:
     """Print one learner's total, and a line for each lesson."""
-    learner = rows["learner"].iloc[0]
+    first = rows.iloc[0]
+    learner = f"{first.learner} ({first.id})" if first.id else first.learner
     print(f"\n{learner}: {rows['passed'].sum()} of {rows['of'].sum()} passed")
     for row in rows.itertuples():
         notes = []
@@ -225,12 +249,22 @@ def _print_marks(rows: pd.DataFrame) -> None:
             notes.append(f"open: {row.open}")
         line = f"  {row.lesson:<26} {row.passed} of {row.of}  {'; '.join(notes)}"
         print(line.rstrip())
+    if (rows["problem"] == "missing").all():
+        print(f"  {first.feedback}")
 
 
 def _export(args: argparse.Namespace) -> int:
     from tailrisk.tools.export import export
 
-    pages = export(args.folder, args.lessons, not args.no_solutions, args.replications, args.jobs)
+    pages = export(
+        args.folder,
+        args.lessons,
+        not args.no_solutions,
+        args.replications,
+        args.jobs,
+        address=args.address,
+        own=args.own,
+    )
     print(f"{len(pages)} pages written. Open {pages[-1].resolve()}")
     return 0
 
@@ -247,14 +281,14 @@ def _exam(args: argparse.Namespace) -> int:
     return 0
 
 
-def _copy(folder: Path, solutions: bool) -> None:
+def _copy(folder: Path, solutions: bool, own: Path | None = None) -> None:
     from tailrisk.tools.course import sources, write_copy
     from tailrisk.tools.updating import outdated
 
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file. Name a folder for the course.")
-    written = len(write_copy(folder, solutions))
-    kept = len(sources(solutions)) - written
+    written = len(write_copy(folder, solutions, own=own))
+    kept = len(sources(solutions, own=own)) - written
     print(f"The course is in {folder.resolve()}: {written} notebooks written, {kept} kept.")
     older = outdated(folder)
     if older:

@@ -2,20 +2,26 @@
 
 The stamp lies in the notebook's metadata, under "tailrisk". It has the edition, a fingerprint of
 the source file, and one of each cell. A cell without a known fingerprint is the learner's work.
-Edition 1 had no stamps, so the fingerprints of its cells are in the file beside this one.
+Edition 1 had no stamps, and an editor may drop one. So each earlier edition has a file beside this
+one, with the `record` of each of its notebooks.
 """
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from nbformat import NotebookNode
+
+from tailrisk.teaching import _notebooks
 from tailrisk.teaching.items import EDITION
 
 FIRST_EDITION = 1
 FINGERPRINT_LENGTH = 10  # hexadecimal digits
+CHECK_OF_A_NAME = re.compile(_notebooks.CHECK.pattern + r",\s*([^\W\d]\w*)\s*[,)]")
 
 
 def fingerprint(text: str) -> str:
@@ -73,13 +79,19 @@ def stamp_of(notebook: Mapping[str, Any], place: Path) -> dict[str, Any] | None:
     dict or None
         As from `make_stamp`. None if it has no stamp, and edition 1 had no such notebook.
     """
-    stamp = notebook.get("metadata", {}).get("tailrisk")
-    if isinstance(stamp, dict) and isinstance(stamp.get("edition"), int):
-        return {"source": "", "cells": "", **stamp}
-    cells = _first_edition().get(place.as_posix())
-    if cells is None:
+    if stamped_edition(notebook):
+        return {"source": "", "cells": "", **notebook["metadata"]["tailrisk"]}
+    first = released(FIRST_EDITION).get(place.as_posix())
+    if first is None:
         return None
-    return {"edition": FIRST_EDITION, "source": "", "cells": cells}
+    return {"edition": FIRST_EDITION, "source": "", "cells": first["cells"]}
+
+
+def stamped_edition(notebook: Mapping[str, Any]) -> int:
+    """Return the edition that a notebook's stamp states, and 0 if it has no stamp."""
+    stamp = notebook.get("metadata", {}).get("tailrisk")
+    edition = stamp.get("edition") if isinstance(stamp, dict) else None
+    return edition if isinstance(edition, int) else 0
 
 
 def read_stamp(folder: Path, place: Path) -> dict[str, Any] | None:
@@ -103,6 +115,21 @@ def read_stamp(folder: Path, place: Path) -> dict[str, Any] | None:
         return None
 
 
+def record(notebook: NotebookNode) -> dict[str, Any]:
+    """Describe a notebook of the course by the fingerprints of its cells and its answers' names.
+
+    A name that several checks are given is left out, because it does not tell the answers apart.
+    """
+    code = "\n".join(_notebooks.code_of(cell) for cell in notebook.cells)
+    answers = dict(CHECK_OF_A_NAME.findall(code))
+    names = list(answers.values())
+    return {
+        "cells": " ".join(fingerprint(cell.source) for cell in notebook.cells),
+        "answers": {id_: name for id_, name in answers.items() if names.count(name) == 1},
+    }
+
+
 @cache
-def _first_edition() -> dict[str, str]:
-    return json.loads(Path(__file__).with_name("edition_1.json").read_bytes())
+def released(edition: int) -> dict[str, dict[str, Any]]:
+    """Return the `record` of each notebook of an earlier edition, by its place in a copy."""
+    return json.loads(Path(__file__).with_name(f"edition_{edition}.json").read_bytes())

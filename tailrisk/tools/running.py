@@ -181,6 +181,8 @@ def _client(notebook: NotebookNode, timeout: float) -> NotebookClient:
 def _environment(threads: int | None) -> dict[str, str]:
     environment = dict(os.environ)
     environment.pop("MPLBACKEND", None)  # it would reach the kernel, and drop every picture
+    # A `%pip install` in one learner's notebook must not change the packages of the next.
+    environment["PIP_DRY_RUN"] = "1"
     if threads:
         environment["OMP_NUM_THREADS"] = str(threads)
         environment["OPENBLAS_NUM_THREADS"] = str(threads)

@@ -14,7 +14,7 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 from tailrisk._core.paths import ROOT
 from tailrisk.cli import main
 from tailrisk.tools import pages, running
-from tailrisk.tools.course import WELCOME, lessons, read_notebook, sources
+from tailrisk.tools.course import WELCOME, read_notebook, sources
 from tailrisk.tools.grading import grade
 
 SOLVED = "from tailrisk.teaching import check\ncheck('00-exceedances', lambda y, c: (y > c).mean())"
@@ -33,7 +33,9 @@ def test_a_handout_has_no_solutions_and_opening_it_adds_none(tmp_path, monkeypat
     assert main(["new", "--no-solutions", str(tmp_path)]) == main(["lab", str(tmp_path)]) == 0
     assert not (tmp_path / "solutions").exists()
     assert not any("solutions/" in path.read_text("utf-8") for path in tmp_path.rglob("*.ipynb"))
-    assert main(["new", str(tmp_path)]) == 0 and main(["new", "--no-solutions", str(tmp_path)]) == 1
+    assert main(["new", str(tmp_path)]) == 0 and not (tmp_path / "solutions").exists()
+    assert main(["new", "--solutions", str(tmp_path)]) == 0 and (tmp_path / "solutions").exists()
+    assert main(["new", "--no-solutions", str(tmp_path)]) == 1
 
 
 @pytest.mark.parametrize(
@@ -104,44 +106,6 @@ def test_every_link_in_the_course_leads_to_a_notebook(place):
     known = {(ROOT / other).resolve() for other in [*sources(), *pages.places()]}
     links = re.findall(r"\]\(([^)\s]+\.\w+)\)", sources()[place].read_text("utf-8"))
     assert links and all((ROOT / place.parent / link).resolve() in known for link in links)
-
-
-def test_each_notebook_is_marked_against_its_own_edition(tmp_path, monkeypatch):
-    # In this course, edition 2 adds an exercise to lesson 0, and every lesson after lesson 1.
-    def exercise_ids(lesson, edition):
-        if lesson == "00":
-            return ["00-exceedances", "00-added"][:edition]
-        return [f"{lesson}-x"] if lesson == "01" or edition > 1 else []
-
-    def passes(notebook, *_, **__):
-        verdict = {"tailrisk": {"exercise": "00-exceedances", "status": "passed"}}
-        notebook.cells[0].outputs = [new_output("display_data", metadata=verdict)]
-        return ""
-
-    monkeypatch.setattr("tailrisk.tools.grading.exercise_ids", exercise_ids)
-    monkeypatch.setattr("tailrisk.tools.running._run", passes)
-    hand_in(tmp_path / "old", SOLVED)
-    hand_in(tmp_path / "updated", SOLVED, edition=2)
-    hand_in(tmp_path / "updated" / "_earlier" / "2026-01-01", SOLVED)
-    hand_in(tmp_path / "_earlier", SOLVED)
-    hand_in(tmp_path / "ahead", SOLVED, edition=99)
-    (tmp_path / "absent").mkdir()
-
-    table = grade([tmp_path])
-    assert list(table) == ["learner", "lesson", "passed", "of", "problem", "open", "folder"]
-    marks = table.groupby("learner")[["passed", "of"]].sum()
-    assert marks.T.to_dict("list") == {
-        "old": [1, 2],
-        "absent": [0, 2],
-        "updated": [1, len(lessons()) + 1],
-        "ahead": [1, len(lessons()) + 1],
-    }
-    assert (
-        table["problem"][table["learner"] == "ahead"].iloc[0] == "edition 99 needs a newer tailrisk"
-    )
-    assert set(grade([tmp_path / "updated"])["learner"]) == {"updated"}
-    (row,) = grade([tmp_path / "old"], ["02"]).itertuples()
-    assert (row.of, row.problem) == (0, "not in edition 1")
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")

@@ -11,7 +11,8 @@ from platformdirs import user_config_path
 from tailrisk.tools.course import WELCOME
 
 SERVER = Path(__file__).with_name("_server.py")
-DEFAULTS = Path(__file__).with_name("jupyter")  # settings for which there is no option
+DEFAULTS = Path(__file__).with_name("jupyter")  # no news, and none of nbgrader's extensions
+TABS = ".jupyterlab-workspaces"  # inside the copy, so that each copy remembers its own open tabs
 OPTIONS = [
     "--ip=127.0.0.1",
     f"--LabApp.default_url=/lab/tree/{WELCOME}",
@@ -40,6 +41,7 @@ def run_lab(folder: Path, port: int | None = None, browser: bool = True) -> int:
         The server's exit code.
     """
     command = [sys.executable, "-P", str(SERVER), *OPTIONS]
+    command.append(f"--LabApp.workspaces_dir={Path(folder).resolve() / TABS}")
     if port is not None:
         command.append(f"--port={port}")
     if not browser:

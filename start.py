@@ -76,7 +76,9 @@ def place_environment(root: Path) -> Path:
 
 
 VENV = place_environment(ROOT)
-STARTED = VENV / "tailrisk-started"  # marks the environment as ours, and remembers --cpu
+STARTED = (
+    VENV / "tailrisk-started"
+)  # marks the environment as ours, and remembers a --cpu that worked
 STAMP = VENV / "tailrisk-installed"  # says what was installed
 
 
@@ -217,8 +219,8 @@ def fingerprint() -> str:
     return digest.hexdigest()
 
 
-def step(title: str, *command: object) -> None:
-    """Announce a command and run it. If it fails, stop."""
+def step(title: str, *command: object, otherwise: str = "") -> None:
+    """Announce a command and run it. If it fails, stop, and offer what to do `otherwise`."""
     print(f"\n==> {title}", flush=True)
     if subprocess.call([str(part) for part in command], cwd=ROOT) == 0:
         return
@@ -226,10 +228,10 @@ def step(title: str, *command: object) -> None:
         advice = "The disk is nearly full. Make room"
     else:
         advice = "The lines above say why, and docs/install.md lists the usual remedies. Fix it"
-    sys.exit(f"\nThis step failed: {title}.\n{advice}, then run start.py again.")
+    sys.exit(f"\nThis step failed: {title}.\n{advice}, then run start.py again.{otherwise}")
 
 
-def make_environment(cpu: bool) -> None:
+def make_environment() -> None:
     """Make .venv afresh: pip can leave a package half written and still count it as installed."""
     if Path(sys.prefix).resolve() == VENV:
         sys.exit(".venv must be made anew, but it is in use. Run `deactivate`, then start.py.")
@@ -239,7 +241,7 @@ def make_environment(cpu: bool) -> None:
         elif path != STARTED:
             path.unlink()
     VENV.mkdir(parents=True, exist_ok=True)
-    STARTED.write_text("cpu" if cpu else "")
+    STARTED.touch()
     place = ".venv"
     if VENV.parent != ROOT:
         place = f"~/.tailrisk/{VENV.name}, as the course's own path is too long for Windows"
@@ -265,7 +267,12 @@ def install(extra: str, cpu: bool) -> None:
     pip = [venv_python(), "-m", "pip", "install", "--disable-pip-version-check"]
     pip += ["--prefer-binary", "-c", "constraints.txt"]  # a learner has no compiler
     if cpu and sys.platform == "linux":
-        step("Installing PyTorch for the CPU", *pip, "--no-deps", "--index-url", CPU_INDEX, "torch")
+        # A --cpu that once worked is remembered, so leaving it out is then not enough.
+        first = f"delete {VENV} and " if STARTED.read_text() == "cpu" else ""
+        otherwise = f"\nOr, for the larger build from PyPI, {first}run start.py without --cpu."
+        torch = ["--no-deps", "--index-url", CPU_INDEX, "torch"]
+        step("Installing PyTorch for the CPU", *pip, *torch, otherwise=otherwise)
+        STARTED.write_text("cpu")
     step("Installing the course; this takes a few minutes, once", *pip, "-e", "." + extra)
 
 
@@ -285,7 +292,7 @@ def set_up(extra: str, cpu: bool) -> None:
         check_python()
         check_path()
         mention_space(cpu)
-        make_environment(cpu)
+        make_environment()
     STAMP.unlink(missing_ok=True)
     write_path_in_ascii()  # a record that cannot be decoded stops Python, and so pip
     try:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import tomllib
 import venv
 from unittest.mock import MagicMock
 
@@ -100,6 +101,59 @@ def test_the_cpu_index_serves_torch_alone(start, monkeypatch):
     monkeypatch.setattr(start.sys, "platform", "linux")
     start.set_up("", cpu=True)
     assert [call[-1] for call in start.calls if start.CPU_INDEX in call] == ["torch"]
+
+
+def downloads_for_the_cpu(start, cpu):
+    """Set up, and say whether PyTorch's own index was asked."""
+    start.calls.clear()
+    start.set_up("", cpu=cpu)
+    return any(start.CPU_INDEX in call for call in start.calls)
+
+
+@pytest.mark.parametrize("trouble", [SystemExit, KeyboardInterrupt])
+@pytest.mark.parametrize("failing", ["Making", "Installing PyTorch"])
+def test_cpu_is_not_remembered_until_its_download_has_worked(start, monkeypatch, failing, trouble):
+    monkeypatch.setattr(start.sys, "platform", "linux")
+    step = start.step
+
+    def fail(title, *command, **options):
+        if title.startswith(failing):
+            raise trouble
+        step(title, *command, **options)
+
+    start.step = fail
+    with pytest.raises(trouble):
+        start.set_up("", cpu=True)
+    assert not start.STAMP.exists()
+    start.step = step
+    assert not downloads_for_the_cpu(start, cpu=False)
+
+
+@pytest.mark.parametrize("at_first", [True, False])
+def test_cpu_is_remembered_once_it_has_worked(start, monkeypatch, at_first):
+    monkeypatch.setattr(start.sys, "platform", "linux")
+    assert downloads_for_the_cpu(start, cpu=at_first) == at_first
+    (start.ROOT / "constraints.txt").write_text("torch==98")
+    assert downloads_for_the_cpu(start, cpu=not at_first)
+    start.venv_python().unlink()  # so the environment is made anew
+    assert downloads_for_the_cpu(start, cpu=False)
+
+
+def test_a_failed_download_for_the_cpu_names_the_way_to_the_other_build(start, monkeypatch):
+    monkeypatch.setattr(start.sys, "platform", "linux")
+    start.pip_status = 1
+    with pytest.raises(SystemExit, match="PyPI, run start.py without --cpu"):
+        start.set_up("", cpu=True)
+    start.pip_status = 0
+    start.set_up("", cpu=True)
+    start.pip_status = 1
+    with pytest.raises(SystemExit, match="PyPI, delete .*venv and run start.py without --cpu"):
+        start.set_up("[test]", cpu=False)
+
+
+def test_uv_is_told_to_leave_the_environment_alone():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    assert settings["tool"]["uv"]["managed"] is False
 
 
 def test_an_old_python_and_a_typo_stop_before_installing(start, monkeypatch):

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from tailrisk._core.checks import as_level, as_levels
 from tailrisk._core.tails import Mirror, tail_of
-from tailrisk.evaluation._hits import find_hits, rarer_share
+from tailrisk._core.ties import find_hits
+from tailrisk.evaluation._hits import rarer_share
 from tailrisk.evaluation.crossing import touch
 from tailrisk.extremes.pareto import ParetoTail
 

@@ -10,6 +10,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import infer_dtype, is_numeric_dtype
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
@@ -54,8 +55,8 @@ class Covariates:
             weights = np.ones(len(table))
         # Per categorical column, by position: each category's share of the training data.
         self.shares: dict[int, pd.Series] = {}
-        for j, (_, column) in enumerate(table.items()):
-            if _is_categorical(column):
+        for j, dtype in enumerate(table.dtypes):
+            if not is_numeric_dtype(dtype) and _is_categorical(column := table.iloc[:, j]):
                 _refuse_missing(column, self.names[j])
                 labels = column.reset_index(drop=True)
                 totals = pd.Series(weights).groupby(labels, observed=True).sum()
@@ -87,7 +88,7 @@ class Covariates:
         """Return the numeric columns, and a column of codes for each categorical one."""
         table = self._aligned(X)
         columns = [column for _, column in table.items()]
-        numbers = np.empty((len(table), len(self.numeric)))
+        numbers = np.empty((len(table), len(self.numeric)), order="F")  # stored by column
         for k, j in enumerate(self.numeric):
             numbers[:, k] = as_floats(columns[j], f"Column {self.names[j]!r} of X")
         codes = np.empty((len(table), len(self.shares)), dtype=np.intp)
@@ -131,8 +132,11 @@ class Covariates:
             blocks[j] = encodings[rows][:, 1:]  # the first category is the baseline
         return sparse.hstack([blocks[j] for j in sorted(blocks)], format="csr")
 
-    def columns(self, numbers: Floats, codes: NDArray[np.intp], rows: Any) -> dict[str, Any]:
-        """Return some `rows` of each covariate by its name, as numbers or as a Categorical."""
+    def columns(
+        self, numbers: Floats, codes: NDArray[np.intp], used: NDArray[np.bool_] | None = None
+    ) -> dict[str, Any]:
+        """Return the `used` rows of each covariate by its name, as numbers or as a Categorical."""
+        rows = slice(None) if used is None or used.all() else used  # a slice copies nothing
         columns: dict[int, Any] = {j: numbers[:, k][rows] for k, j in enumerate(self.numeric)}
         for code, (j, shares) in zip(codes.T, self.shares.items(), strict=True):
             columns[j] = pd.Categorical.from_codes(code[rows], shares.index, validate=False)
@@ -202,7 +206,7 @@ def _as_numbers_if_all_are(column: pd.Series) -> pd.Series:
 
 
 def _is_categorical(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) in ("string", "categorical")
+    return infer_dtype(column) in ("string", "categorical")
 
 
 def _refuse_missing(column: pd.Series, name: str) -> None:

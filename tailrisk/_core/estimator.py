@@ -96,6 +96,7 @@ def response_and_weights(X: Any, y: Any, sample_weight: Any) -> tuple[Floats, Fl
         )
     rows = X.shape[0]
     check_same_order(X=X, y=y, sample_weight=sample_weight)
-    column_or_1d(y, warn=True)  # for scikit-learn's own messages; its result would lose a mask
+    if not isinstance(y, pd.Series):  # which is one column already, and slow to check
+        column_or_1d(y, warn=True)  # for scikit-learn's own messages; its result would lose a mask
     response = as_vector(y, "y", rows)
     return response, as_weights(sample_weight, rows)

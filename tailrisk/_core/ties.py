@@ -4,10 +4,15 @@ If 95% of the policies have no claim, the 90% VaR is 0. A fit that says -1e-13 i
 arithmetic gets, yet every policy exceeds it. So a prediction within rounding of a tie is that tie.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tailrisk._core.checks import Floats
+from tailrisk._core.tails import tail_sign
+
+Flags: TypeAlias = NDArray[np.bool_]
 
 ROUNDING = 1e-10  # a difference below this share of the size of the data is a rounding error
 POINT_MASS_SHARE = 0.05  # of the rows: a value that more of them share is a point mass
@@ -39,12 +44,19 @@ class Ties:
         return np.where(np.abs(q - nearest) <= self.rounding, nearest, q)
 
 
-def is_tied(y: Floats, q: Floats) -> NDArray[np.bool_]:
+def is_tied(y: Floats, q: Floats) -> Flags:
     """Mark each y that equals its forecast `q`, but for rounding."""
     return np.abs(y - q) <= ROUNDING * np.nanmean(np.abs(y))
 
 
-def in_point_mass(y: Floats) -> NDArray[np.bool_]:
+def find_hits(y: Floats, q: Floats, tail: str) -> tuple[Flags, Flags]:
+    """Return whether each y lies beyond its q in the `tail`, and whether it equals it."""
+    ties = is_tied(y, q)
+    is_beyond = y > q if tail_sign(tail) > 0 else y < q
+    return is_beyond & ~ties, ties
+
+
+def in_point_mass(y: Floats) -> Flags:
     """Mark the rows that have the most common value, if it is a point mass, as zero claims are."""
     values, counts = np.unique(y, return_counts=True)
     if counts.max() <= max(POINT_MASS_SHARE * len(y), 1):
@@ -70,7 +82,7 @@ def grid_step(y: Floats) -> float:
     return float(np.diff(np.unique(y)).min())
 
 
-def crowded_bands(y: Floats, counted: NDArray[np.bool_], start: float) -> tuple[Floats, Floats]:
+def crowded_bands(y: Floats, counted: Flags, start: float) -> tuple[Floats, Floats]:
     """Return where the near point masses above `start` begin, in order, and their counts.
 
     Such a band of the `counted` values is far fuller than those before it, and holds much of all

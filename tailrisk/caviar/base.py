@@ -196,10 +196,10 @@ class SeriesModel(Model):
 
     def _diagnose(self, y: ArrayLike, X: Any, **facts: Any) -> None:
         """Describe the fit to the diagnostics. `facts` has the model's own fields of `Fit`."""
-        every_day = np.full(len(self._y), True)
         if self._covariates is not None:
             numbers, codes = self._covariates.split(as_columns(X))
-            facts["X"] = self._covariates.columns(numbers, codes, every_day)
+            facts["X"] = self._covariates.columns(numbers, codes)
+        every_day = np.full(len(self._y), True)
         diagnose(replace(self._training(), labels=row_labels(y, every_day), **facts))
 
     def _training(self) -> Fit:

@@ -15,14 +15,16 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc
 
 from tailrisk._core.checks import Floats
-from tailrisk._core.ties import is_tied
+from tailrisk._core.ties import find_hits
 from tailrisk.diagnostics import thresholds
-from tailrisk.diagnostics.fit import Side, sorted_sample
 
 BANDS = 10
 TINY = 1e-300
 MOST_PAIRED_COLUMNS = 12  # the pairs grow with the square of these two numbers
 MOST_PAIRED_CATEGORIES = 30
+SAMPLED_ROWS = 2000  # are enough to place a median, or the edges of bands
+# Where they lie in the table. Steps of the golden ratio fall in line with no period of the rows.
+SAMPLED_SHARES = np.arange(SAMPLED_ROWS) * (np.sqrt(5) - 1) / 2 % 1
 
 
 class Bands(NamedTuple):
@@ -48,26 +50,26 @@ class Band(NamedTuple):
     description: str = ""
 
 
-def tenths(name: str, values: Floats) -> Bands:
+def sorted_sample(values: Floats) -> Floats:
+    """Return at most `SAMPLED_ROWS` of the values, from all over the table, in order."""
+    if len(values) > SAMPLED_ROWS:
+        values = values[(SAMPLED_SHARES * len(values)).astype(np.intp)]
+    return np.sort(values)
+
+
+def rough_median(values: Floats) -> float:
+    """Return one of the values that is near their median."""
+    sample = sorted_sample(values)
+    return sample[(len(sample) - 1) // 2]
+
+
+def tenths(values: Floats, columns: dict[str, Any]) -> Bands:
     """Divide the rows by their values. Rows that tie stay together."""
     sample = sorted_sample(values)
     edges = np.unique(sample[np.arange(1, BANDS) * len(sample) // BANDS])
-    codes = np.zeros(len(values), dtype=np.int8)
-    for edge in edges:  # with so few edges, this is much faster than a search
-        codes += values > edge
-    return Bands(codes.astype(np.intp), len(edges) + 1, {name: values})
-
-
-def all_rows(side: Side) -> Bands:
-    """A single band."""
-    return Bands(np.zeros(len(side.y), dtype=np.intp), 1, {})
-
-
-def by_size(side: Side, fitted: Floats) -> Bands:
-    """The tenths of the rows from the safest to the riskiest."""
-    sizes = fitted if side.fit.sizes is None else side.original(side.fit.sizes)
-    bands = tenths("", sizes)
-    return bands._replace(columns={"fitted values": side.original(fitted)})
+    # With so few edges, counting those below each value is much faster than a search.
+    codes = (values > edges[:, None]).sum(axis=0, dtype=np.int8)
+    return Bands(codes.astype(np.intp), len(edges) + 1, columns)
 
 
 def by_covariates(X: Any) -> Iterator[Bands]:
@@ -78,7 +80,7 @@ def by_covariates(X: Any) -> Iterator[Bands]:
             bands = Bands(values.codes.astype(np.intp), len(values.categories), {name: values})
             is_categorical = bands.number <= MOST_PAIRED_CATEGORIES
         else:
-            bands = tenths(name, values)
+            bands = tenths(values, {name: values})
             is_categorical = bands.number <= 3  # two edges, and nothing above the second
         if is_categorical:
             categorical.append(bands)
@@ -88,26 +90,23 @@ def by_covariates(X: Any) -> Iterator[Bands]:
         yield Bands(codes, first.number * second.number, first.columns | second.columns)
 
 
-def exceeds(y: Floats, var: Floats) -> NDArray[np.bool_]:
-    """Mark each y that lies above its VaR by more than rounding."""
-    return (y > var) & ~is_tied(y, var)
-
-
 def binomial_tail(rate: Any, size: Any, share: float) -> Any:
     """The probability that at least this `rate` of `size` rows exceed, if each does with `share`."""
     trials = np.rint(size).astype(np.intp)
     return bdtrc(np.rint(rate * trials) - 1, trials, share)
 
 
-def worst_band(side: Side, var: Floats, divisions: Sequence[Bands]) -> Band:
-    """Return the band with the most surprising count.
+def worst_band(
+    y: Floats, var: Floats, weights: Floats, share: float, divisions: Sequence[Bands]
+) -> Band:
+    """Return the band with the most surprising count, if y should exceed `var` with `share`.
 
     Its VaR is too low if the count is significant, and if the error is large enough to matter.
     """
-    weights = side.fit.weights / side.fit.weights.max()
-    squares = weights**2
-    hits = np.flatnonzero(exceeds(side.y, var))
-    far_hits = hits[side.y[hits] > var[hits] + thresholds.WIDENING * np.abs(var[hits])]
+    weights = weights / weights.max()
+    is_hit, _ = find_hits(y, var, "upper")
+    hits = np.flatnonzero(is_hit)
+    far_hits = hits[y[hits] > var[hits] + thresholds.WIDENING * np.abs(var[hits])]
 
     def totals(values: Floats, rows: Any) -> Floats:
         """Sum over some rows, for each band of each division."""
@@ -116,13 +115,13 @@ def worst_band(side: Side, var: Floats, divisions: Sequence[Bands]) -> Band:
         )
 
     weight = totals(weights, slice(None)).clip(min=TINY)  # (bands,), of which some may be empty
-    size = weight**2 / totals(squares, slice(None)).clip(min=TINY)
+    size = weight**2 / totals(weights**2, slice(None)).clip(min=TINY)
     rate = totals(weights, hits) / weight
-    pvalues = binomial_tail(rate, size, side.share)
+    pvalues = binomial_tail(rate, size, share)
 
     level = min(thresholds.BAND_PVALUE, thresholds.PVALUE_OF_ALL_BANDS / np.sum(weight > TINY))
     far_rate = totals(weights, far_hits) / weight
-    is_large = (far_rate > side.share) & (rate > (1 + thresholds.WIDENING) * side.share)
+    is_large = (far_rate > share) & (rate > (1 + thresholds.WIDENING) * share)
     too_low = (pvalues < level) & is_large
     worst = int(np.argmin(np.where(too_low, pvalues - 1, pvalues)))  # those that fail come first
     if not too_low[worst]:

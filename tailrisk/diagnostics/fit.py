@@ -11,10 +11,7 @@ from numpy.typing import NDArray
 
 from tailrisk._core.checks import Floats
 from tailrisk._core.tails import Mirror, Tail, tail_of, tail_share
-
-SAMPLED_ROWS = 2000  # are enough to place a median, or the edges of bands
-# Where they lie in the table. Steps of the golden ratio fall in line with no period of the rows.
-SAMPLED_SHARES = np.arange(SAMPLED_ROWS) * (np.sqrt(5) - 1) / 2 % 1
+from tailrisk.diagnostics.bands import Bands, by_covariates, rough_median, tenths
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,11 @@ class Fit:
     def categorical(self) -> dict[str, pd.Categorical]:
         """The covariates that are categories."""
         return {name: x for name, x in self.X.items() if isinstance(x, pd.Categorical)}
+
+    @cached_property
+    def covariate_bands(self) -> list[Bands]:
+        """The divisions of the rows by their covariates."""
+        return list(by_covariates(self.X))
 
     @cached_property
     def sides(self) -> "list[Side]":
@@ -103,22 +105,16 @@ class Side:
         """The VaR, or else the ES. Neither should be exceeded by more than `share` of the rows."""
         return self.es if self.var is None else self.var
 
+    @cached_property
+    def size_bands(self) -> Bands:
+        """The tenths of the rows from the safest to the riskiest. It needs a VaR or an ES."""
+        fitted = self.original(self.innermost)
+        sizes = fitted if self.fit.sizes is None else self.fit.sizes
+        return tenths(self.original(sizes), {"fitted values": fitted})
+
     def original(self, values: Any) -> Any:
         """Undo the mirror, for a message."""
         return Mirror(self.tail).values(values)
-
-
-def sorted_sample(values: Floats) -> Floats:
-    """Return at most `SAMPLED_ROWS` of the values, from all over the table, in order."""
-    if len(values) > SAMPLED_ROWS:
-        values = values[(SAMPLED_SHARES * len(values)).astype(np.intp)]
-    return np.sort(values)
-
-
-def rough_median(values: Floats) -> float:
-    """Return one of the values that is near their median."""
-    sample = sorted_sample(values)
-    return sample[(len(sample) - 1) // 2]
 
 
 def row_labels(data: Any, used: NDArray[np.bool_]) -> Any:

@@ -1,7 +1,5 @@
 """The checks of predictions for new rows, and of forecasts for new days."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy.stats import betabinom
@@ -9,7 +7,8 @@ from scipy.stats import betabinom
 from tailrisk._core.checks import Floats
 from tailrisk._core.findings import ExtrapolationWarning, MisfitWarning, warn
 from tailrisk._core.ties import ROUNDING
-from tailrisk.diagnostics import bands, thresholds
+from tailrisk.diagnostics import thresholds
+from tailrisk.diagnostics.bands import Bands, worst_band
 from tailrisk.diagnostics.fit import Fit, Side
 from tailrisk.diagnostics.judging import Rule, Verdict, judge
 from tailrisk.diagnostics.rules import RULES, overlapping_periods
@@ -76,8 +75,9 @@ def exceeded_too_often(side: Side) -> Verdict | None:
     if side.var is None or side.share >= 0.5 or np.isnan(side.y).any():
         return None
     days = len(side.y)
-    centred = replace(side, y=side.y - side.median)  # what matters is the distance from the centre
-    band = bands.worst_band(centred, side.var - side.median, [bands.all_rows(side)])
+    all_days = Bands(np.zeros(days, dtype=np.intp), 1, {})
+    centre = side.median  # the size of an error is judged by the distance from it
+    band = worst_band(side.y - centre, side.var - centre, side.fit.weights, side.share, [all_days])
     cause = (
         f"The forecast at tau={side.tau:g} is exceeded on {round(band.rate * days)} of {days} days, "
         f"against an expected {side.share * days:.3g}, so it understates the risk."

@@ -23,8 +23,9 @@ from tailrisk._core.findings import (
     ThinTailWarning,
 )
 from tailrisk._core.ties import ROUNDING, count_at_limit, in_point_mass, is_tied
-from tailrisk.diagnostics import bands, thresholds
-from tailrisk.diagnostics.fit import Fit, Side, rough_median
+from tailrisk.diagnostics import thresholds
+from tailrisk.diagnostics.bands import rough_median, worst_band
+from tailrisk.diagnostics.fit import Fit, Side
 from tailrisk.diagnostics.judging import Rule, Verdict, judge
 from tailrisk.diagnostics.shape import tail_shape
 
@@ -88,7 +89,7 @@ def _widest_gap(values: Floats) -> tuple[float, Any]:
     """The largest ratio of two neighbouring distances from the median, and the rows beyond it."""
     distances = np.abs(values - rough_median(values))
     # Rows at the median, such as those without a claim, do not show how far the others may lie.
-    count = int(thresholds.GROSS_SHARE * np.count_nonzero(distances))
+    count = int(thresholds.GROSS_SHARE * np.count_nonzero(distances > 0))
     if count == 0:
         return 1.0, []
     outer = np.sort(np.partition(distances, -count - 1)[-count - 1 :])
@@ -332,9 +333,9 @@ def var_too_low(side: Side) -> Verdict | None:
     # The lower tail of claims ends at "no claim", which is no risk.
     if fitted is None or side.share >= 0.5 or side.y.max() == 0:
         return None
-    divisions = [*bands.by_covariates(side.fit.X), bands.by_size(side, fitted)]
+    divisions = [*side.fit.covariate_bands, side.size_bands]
     var = np.maximum(fitted, side.y.min())  # a VaR of -0.001 for zero claims is no real miss
-    band = bands.worst_band(side, var, divisions)
+    band = worst_band(side.y, var, side.fit.weights, side.share, divisions)
     if not band.is_too_low:
         return Verdict(band.pvalue)
     # Notebooks of release 0.2.0 filter this warning by the words "far too mild".
@@ -353,7 +354,7 @@ def small_risks_too_high(side: Side) -> Verdict | None:
     if fitted is None or side.share >= 0.5 or side.y.min() <= 0:
         return None
     times = thresholds.TIMES_VAR_FOR_ES if side.var is None else thresholds.TIMES_VAR
-    rows = np.flatnonzero(bands.by_size(side, fitted).codes == 0)
+    rows = np.flatnonzero(side.size_bands.codes == 0)
     weights = side.fit.weights[rows]
     rate = np.average(side.y[rows] > fitted[rows] / times, weights=weights)
     count = round(effective_size(weights))

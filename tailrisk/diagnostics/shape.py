@@ -32,11 +32,9 @@ def tail_shape(y: Floats, es: Floats | None = None, weights: Floats | None = Non
     if count > size / 2 or is_discrete:
         return np.nan
 
-    # Evenly spaced quantiles stand for the outer rows, with their weights. The largest comes first.
+    # Evenly spaced quantiles stand for the outer rows, with their weights.
     values = y if es is None else _on_one_scale(y, es[rows])
-    order = np.argsort(-values)
-    reached = np.cumsum(weights[order]) / weights.sum()
-    outer = values[order[np.searchsorted(reached, (np.arange(count + 1) + 0.5) / size)]]
+    outer = _outer_quantiles(values, weights, (np.arange(count + 1) + 0.5) / size)
 
     # A heap of similar claims near the threshold makes all beyond it look heavy. So look further out.
     shape = _likeliest_shape(outer)
@@ -47,6 +45,16 @@ def tail_shape(y: Floats, es: Floats | None = None, weights: Floats | None = Non
             break
         shape = further_out
     return shape
+
+
+def _outer_quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
+    """The values at which the weight, counted from the largest down, reaches each of the `shares`."""
+    wanted = shares * weights.sum()
+    # To sort all rows would be slow. So many reach every share, even if they have the least weight.
+    enough = int(min(wanted.max() / weights.min() + 2, len(values)))
+    largest = np.argpartition(values, -enough)[-enough:]
+    order = largest[np.argsort(-values[largest])]
+    return values[order[np.searchsorted(np.cumsum(weights[order]), wanted)]]
 
 
 def _on_one_scale(y: Floats, es: Floats) -> Floats:

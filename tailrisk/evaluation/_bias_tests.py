@@ -13,7 +13,8 @@ from scipy import stats
 
 from tailrisk._core.checks import Floats
 from tailrisk._core.tails import tail_share, tail_sign
-from tailrisk.evaluation._hits import fill_ties, find_hits, is_on_atom
+from tailrisk._core.ties import find_hits
+from tailrisk.evaluation._hits import fill_ties, is_on_atom
 from tailrisk.evaluation._mean_test import MeanTest, mean_test
 
 Row = dict[str, float]

@@ -6,23 +6,20 @@ fraction of those ties makes up the difference exactly. So every test counts as 
 as is best for the forecast, and rejects only if that fails.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tailrisk._core.checks import Floats
 from tailrisk._core.findings import (
     DesignWarning,
     warn,
 )
-from tailrisk._core.tails import tail_of, tail_sign
-from tailrisk._core.ties import is_tied
+from tailrisk._core.tails import tail_of
+from tailrisk._core.ties import Flags, find_hits
 from tailrisk.diagnostics.estimates import (
     check_periods,
 )
-
-Flags: TypeAlias = NDArray[np.bool_]
 
 # A VaR this far out that is exceeded on most of so many days belongs to the other tail.
 TAIL_LEVEL = 0.1
@@ -33,13 +30,6 @@ FEWEST_DAYS = 20
 def rarer_share(tau: float) -> float:
     """The probability of the rarer side of the `tau`-quantile."""
     return min(tau, 1 - tau)
-
-
-def find_hits(y: Floats, q: Floats, tail: str) -> tuple[Flags, Flags]:
-    """Return whether each y lies beyond its q in the `tail`, and whether it equals it."""
-    ties = is_tied(y, q)
-    hits = (tail_sign(tail) * (y - q) > 0) & ~ties
-    return hits, ties
 
 
 def hits_of_var(y: Floats, q: Floats, tau: float) -> tuple[Flags, Flags]:

@@ -10,7 +10,8 @@ from scipy.linalg import orth
 from scipy.optimize import Bounds, minimize
 
 from tailrisk._core.checks import Floats
-from tailrisk.evaluation._hits import Flags, fill_ties
+from tailrisk._core.ties import Flags
+from tailrisk.evaluation._hits import fill_ties
 
 CONSTANT_RANGE = 1e-12  # a column that varies by less, relative to its size, is constant
 RANK_TOLERANCE = 1e-10  # the smallest singular value that counts, relative to the largest

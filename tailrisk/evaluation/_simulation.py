@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from tailrisk._core.checks import Floats, check_choice, check_count
-from tailrisk.evaluation._hits import Flags
+from tailrisk._core.ties import Flags
 
 MANY_HITS = 100  # with so many expected, the chi-squared distribution is close enough
 BATCH_VALUES = 100_000  # simulated at a time, to bound the memory

@@ -22,6 +22,7 @@ from tailrisk._core.findings import (
     warn,
 )
 from tailrisk._core.tails import Tail, tail_of, tail_sign
+from tailrisk._core.ties import find_hits
 from tailrisk.diagnostics.estimates import (
     check_points,
     check_tail,
@@ -29,7 +30,6 @@ from tailrisk.diagnostics.estimates import (
 from tailrisk.evaluation._hits import (
     Flags,
     count_hits,
-    find_hits,
     hits_of_var,
     is_on_atom,
     rarer_share,

@@ -253,7 +253,7 @@ def _columns(X: Any, weights: Floats) -> dict[str, Any]:
     """The covariates by name, for the checks. Empty if only the user's own estimator reads them."""
     try:
         covariates = Covariates(BaseEstimator(), X, weights)
-        return covariates.columns(*covariates.split(X), slice(None))
+        return covariates.columns(*covariates.split(X))
     except ValueError:
         return {}
 

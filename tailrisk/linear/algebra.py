@@ -31,12 +31,16 @@ def factorise(Z: Matrix, weights: Floats) -> tuple[Floats, bool]:
     return cho_factor(matrix, check_finite=False)
 
 
-def least_squares(Z: Matrix, y: Floats, weights: Floats) -> Floats:
-    """Return the coefficients that minimise the weighted squared error."""
+def least_squares(Z: Matrix, y: Floats, weights: Floats, polish: bool = True) -> Floats:
+    """Return the coefficients that minimise the weighted squared error.
+
+    `polish` removes the effect of the ridge. An iteration can do without: its next step does so.
+    """
     factor = factorise(Z, weights)
     coefs = cho_solve(factor, Z.T @ (weights * y), check_finite=False)
-    residual = y - Z @ coefs  # a second pass removes the effect of the ridge
-    return coefs + cho_solve(factor, Z.T @ (weights * residual), check_finite=False)
+    if polish:
+        coefs += cho_solve(factor, Z.T @ (weights * (y - Z @ coefs)), check_finite=False)
+    return coefs
 
 
 def quadratic_forms(Z: Matrix, middle: Floats) -> Floats:

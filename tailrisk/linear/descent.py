@@ -26,7 +26,7 @@ def descend(
         step = propose_step(coefs)
         for _ in range(MAX_HALVINGS):
             new = loss(coefs + step)
-            if new < best:
+            if new <= best:  # at the optimum they are equal, and halving cannot help
                 break
             step = step / 2
         improved = new < best - tolerance

@@ -68,7 +68,7 @@ def qr_cte_objective(gamma: Floats, X: Matrix, q: Floats, z: Floats, weights: Fl
     es = q + X @ gamma
     if es.min() <= 0:
         return np.inf
-    return float(np.average(z / es + np.log(es / q), weights=weights))
+    return float(weights @ (z / es + np.log(es / q)) / weights.sum())
 
 
 class ShortfallRegression(LinearModel):
@@ -313,7 +313,7 @@ def _fit_excess(Z: Matrix, q: Floats, z: Floats, weights: Floats) -> Floats:
     def reweighted_step(gamma: Floats) -> Floats:
         # The score's derivative in ES is (ES - z) / ES^2: that of least squares with weights 1 / ES^2.
         es = q + Z @ gamma
-        return least_squares(Z, z - es, weights / es**2)
+        return least_squares(Z, z - es, weights / es**2, polish=False)
 
     starts = [np.zeros(Z.shape[1]), least_squares(Z, z - q, weights)]
     failure = "The ES fit did not converge. Try method='two_step'."

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq
 from scipy.special import digamma, gammainc, gammaincc, gammaincinv
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
@@ -14,13 +14,11 @@ from tailrisk._core.checks import Floats, as_floats, as_level
 from tailrisk._core.covariates import Covariates
 from tailrisk._core.design import Design
 from tailrisk._core.estimator import response_and_weights
-from tailrisk._core.findings import (
-    ConvergenceWarning,
-    warn,
-)
 from tailrisk.diagnostics.fit import Fit, row_labels
 from tailrisk.diagnostics.judging import with_diagnostics
 from tailrisk.diagnostics.rules import diagnose
+from tailrisk.linear.log_link import bounded_exp
+from tailrisk.linear.multiplicative import fit_gamma_glm
 from tailrisk.networks.balance import fit_factor, full_size_of, reach_of, rescale
 from tailrisk.networks.base import REMEDIES, require_positive
 from tailrisk.networks.body import Network
@@ -30,9 +28,6 @@ from tailrisk.networks.heads import IndependentHead
 from tailrisk.networks.training import Rows
 from tailrisk.scores import bregman
 
-LARGEST_LOG_MEAN = 300  # keeps the GLM's mean finite and positive far from the data
-GRADIENT_TOLERANCE = 1e-10
-EXACT_FIT = 1e-9  # residuals of log y below this are rounding
 SMALLEST_HALF_DEVIANCE = 1e-6  # an exact fit would have an infinite shape
 GAMMA_REMEDIES = {
     "ES too low": "A gamma tail is too light for these claims. The mean can still be right; "
@@ -224,7 +219,7 @@ class GammaGLM(ClaimModel):
         design = Design(self._covariates.design(X)[used], intercept=True)
         require_positive(y, "GammaGLM", ZERO_CLAIMS)
 
-        coefficients = _fit_glm(design.Z, y, weights)
+        coefficients = fit_gamma_glm(design.Z, y, weights)
         in_units_of_x = design.back @ coefficients
         self.intercept_ = in_units_of_x[0]
         self.coef_ = in_units_of_x[1:]
@@ -250,42 +245,8 @@ class GammaGLM(ClaimModel):
 
     def _triplet(self, X: Any) -> Floats:
         check_is_fitted(self)
-        log_mean = self.intercept_ + self._covariates.design(X) @ self.coef_
-        mean = np.exp(log_mean.clip(-LARGEST_LOG_MEAN, LARGEST_LOG_MEAN))
+        mean = bounded_exp(self.intercept_ + self._covariates.design(X) @ self.coef_)
         return gamma_triplet(mean, self.shape_, self.tau)
-
-
-def _fit_glm(design: Floats, y: Floats, weights: Floats) -> Floats:
-    """Return the gamma GLM's coefficients for a `design` whose first column is all ones."""
-    start = np.linalg.lstsq(design, np.log(y))[0]
-    residuals = np.log(y) - design @ start
-    if np.abs(residuals).max() <= EXACT_FIT:
-        return start
-
-    # The usual reweighted least squares can take far too long a step on one extreme claim. The deviance is
-    # convex, so Newton's method within a trust region always converges.
-    weights = weights / weights.sum()
-
-    def half_deviance(beta: Floats) -> float:
-        log_ratio = np.log(y) - design @ beta
-        return float(weights @ (np.exp(log_ratio.clip(max=LARGEST_LOG_MEAN)) - log_ratio - 1))
-
-    def gradient(beta: Floats) -> Floats:
-        return design.T @ (weights * (1 - y * np.exp(-design @ beta)))
-
-    def hessian(beta: Floats) -> Floats:
-        return (design.T * (weights * y * np.exp(-design @ beta))) @ design
-
-    # The mean of log y is below the log of the mean.
-    start[0] += np.log(weights @ np.exp(residuals))
-    options = {"gtol": GRADIENT_TOLERANCE}
-    result = minimize(
-        half_deviance, start, jac=gradient, hess=hessian, method="trust-exact", options=options
-    )
-    if np.abs(result.jac).max() > np.sqrt(GRADIENT_TOLERANCE):
-        message = "The gamma GLM did not converge. Look for extreme claims or covariates."
-        warn(message, ConvergenceWarning, "convergence")
-    return result.x
 
 
 def _fit_shape(y: Floats, mean: Floats, weights: Floats) -> float:

@@ -16,10 +16,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from tailrisk._core.checks import Floats, as_floats
-from tailrisk._core.findings import (
-    ExtrapolationWarning,
-    warn,
-)
+from tailrisk._core.findings import ExtrapolationWarning, warn
 
 UNSEEN = -1
 

@@ -11,10 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailrisk._core.checks import Floats, as_levels, as_vector, as_weights
-from tailrisk._core.findings import (
-    ConvergenceWarning,
-    warn,
-)
+from tailrisk._core.findings import ConvergenceWarning, warn
 from tailrisk._core.tails import tail_share, tail_sign
 
 # 0.07 * 100 is a hair above 7 in floating point; without slack VaR would be the 8th value.

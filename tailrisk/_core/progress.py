@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
@@ -22,6 +23,11 @@ bar_class = tqdm  # a lesson's notebook puts its own kind of bar here
 def progress(items: Iterable[Any] | None, label: str, total: int | None = None) -> tqdm:
     """Wrap `items` in a bar that appears after two seconds and goes away at the end."""
     return bar_class(items, desc=label, total=total, delay=2, leave=False)
+
+
+def draw_seeds(random_state: Any, count: int) -> list[int]:
+    """Return a seed for each repetition, so that no result depends on the process that runs it."""
+    return np.random.default_rng(random_state).integers(2**63, size=count).tolist()
 
 
 def parallel_map(

@@ -11,10 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from tailrisk._core.checks import Floats, as_floats, as_levels, as_vector, check_count
 from tailrisk._core.design import Design
 from tailrisk._core.distributions import sample_quantile
-from tailrisk._core.findings import (
-    MisfitWarning,
-    warn,
-)
+from tailrisk._core.findings import MisfitWarning, warn
 from tailrisk.caviar.auto import solve_auto
 from tailrisk.caviar.base import REMEDIES, START_DAYS, SeriesModel
 from tailrisk.caviar.inference import error_table, quantile_errors

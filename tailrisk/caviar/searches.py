@@ -12,10 +12,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from tailrisk._core.checks import Floats
-from tailrisk._core.findings import (
-    ConvergenceWarning,
-    warn,
-)
+from tailrisk._core.findings import ConvergenceWarning, warn
 from tailrisk._core.progress import progress
 from tailrisk.caviar.problem import Problem
 from tailrisk.caviar.specs import Adaptive, Linear

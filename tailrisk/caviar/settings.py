@@ -7,14 +7,7 @@ first each alone, then those that make sense only together.
 from sklearn.base import BaseEstimator
 
 from tailrisk._core.checks import Floats, as_floats, check_choice, check_count
-from tailrisk.caviar.specs import (
-    MAX_PERSISTENCE,
-    SPECS,
-    Adaptive,
-    Linear,
-    Spec,
-    default_sharpness,
-)
+from tailrisk.caviar.specs import MAX_PERSISTENCE, SPECS, Adaptive, Linear, Spec, default_sharpness
 
 
 def check_settings(model: BaseEstimator) -> None:

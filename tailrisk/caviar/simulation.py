@@ -11,9 +11,9 @@ from scipy.special import ndtri
 
 from tailrisk._core.checks import Floats, as_levels, check_choice, check_count
 from tailrisk._core.findings import warns_once
-from tailrisk._core.progress import parallel_map
+from tailrisk._core.progress import draw_seeds, parallel_map
 from tailrisk.caviar.model import CAViaR
-from tailrisk.caviar.studies import SEED_LIMIT, seeded
+from tailrisk.caviar.studies import seeded
 from tailrisk.evaluation import crossing_share
 
 # Equation 13: a level's coefficients are CENTRE plus its normal score times the design's spread.
@@ -198,8 +198,7 @@ def monte_carlo(
         raise ValueError("models must all have the same levels, spec='linear' and lags=1.")
     levels = list(level_sets.pop())
 
-    rng = np.random.default_rng(random_state)
-    seeds = rng.integers(SEED_LIMIT, size=replications).tolist()
+    seeds = draw_seeds(random_state, replications)
     work = partial(_replicate, dict(models), n, levels, design, lagged_quantile)
     runs = parallel_map(work, seeds, n_jobs, "replications")
 

@@ -15,7 +15,7 @@ from sklearn.base import clone
 
 from tailrisk._core.checks import as_levels, as_vector, check_count
 from tailrisk._core.findings import warns_once
-from tailrisk._core.progress import parallel_map
+from tailrisk._core.progress import draw_seeds, parallel_map
 from tailrisk.caviar.model import CAViaR
 from tailrisk.caviar.series import as_columns, as_series
 from tailrisk.caviar.shortfall import ShortfallCAViaR
@@ -23,8 +23,6 @@ from tailrisk.diagnostics.fit import Fit
 from tailrisk.diagnostics.forecasts import diagnose_forecasts
 from tailrisk.evaluation import crossing_share, rank
 from tailrisk.scores import pinball
-
-SEED_LIMIT = 2**63
 
 
 class ForecastsAndCoefficients(NamedTuple):
@@ -244,8 +242,7 @@ def seeded(model: CAViaR, **changes: Any) -> CAViaR:
     """An unfitted copy whose seed is a number, so that it means the same in every process."""
     copy = clone(model).set_params(**changes)
     if not isinstance(copy.random_state, Integral):
-        rng = np.random.default_rng(copy.random_state)
-        copy.random_state = int(rng.integers(SEED_LIMIT))
+        copy.random_state = draw_seeds(copy.random_state, 1)[0]
     return copy
 
 

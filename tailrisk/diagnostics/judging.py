@@ -4,13 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
-from tailrisk._core.findings import (
-    Finding,
-    TailRiskWarning,
-    collect,
-    one_for_each_check,
-    report,
-)
+from tailrisk._core.findings import Finding, TailRiskWarning, collect, one_for_each_check, report
 from tailrisk.diagnostics.fit import Fit
 
 Method = TypeVar("Method", bound=Callable[..., Any])

@@ -11,15 +11,10 @@ from typing import Any
 import numpy as np
 
 from tailrisk._core.checks import Floats
-from tailrisk._core.findings import (
-    DesignWarning,
-    warn,
-)
+from tailrisk._core.findings import DesignWarning, warn
 from tailrisk._core.tails import tail_of
 from tailrisk._core.ties import Flags, find_hits
-from tailrisk.diagnostics.estimates import (
-    check_periods,
-)
+from tailrisk.diagnostics.estimates import check_periods
 
 # A VaR this far out that is exceeded on most of so many days belongs to the other tail.
 TAIL_LEVEL = 0.1

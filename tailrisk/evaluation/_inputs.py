@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tailrisk._core.checks import Floats, as_floats, as_vector, check_count
 from tailrisk._core.tails import tail_sign
-from tailrisk.diagnostics.estimates import (
-    check_variance,
-)
+from tailrisk.diagnostics.estimates import check_variance
 from tailrisk.diagnostics.shape import tail_shape
 
 

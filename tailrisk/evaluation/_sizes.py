@@ -10,16 +10,12 @@ import numpy as np
 
 from tailrisk._core.checks import Floats
 from tailrisk._core.distributions import effective_size
-from tailrisk._core.findings import (
-    MisfitWarning,
-    warn,
-)
+from tailrisk._core.findings import MisfitWarning, warn
 from tailrisk._core.tails import tail_sign
 from tailrisk.evaluation._bias_tests import shortfall_row
 
-LEAST_EFFECTIVE_SHARE = (
-    0.5  # with a smaller effective share of the rows, their sizes count as unequal
-)
+# With a smaller effective share of the rows, their sizes count as unequal.
+LEAST_EFFECTIVE_SHARE = 0.5
 PVALUE = 0.001
 
 

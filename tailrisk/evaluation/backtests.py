@@ -17,23 +17,11 @@ from scipy import stats
 from scipy.special import xlogy
 
 from tailrisk._core.checks import Floats, as_level, check_choice, check_count
-from tailrisk._core.findings import (
-    CensoringWarning,
-    warn,
-)
+from tailrisk._core.findings import CensoringWarning, warn
 from tailrisk._core.tails import Tail, tail_of, tail_sign
 from tailrisk._core.ties import find_hits
-from tailrisk.diagnostics.estimates import (
-    check_points,
-    check_tail,
-)
-from tailrisk.evaluation._hits import (
-    Flags,
-    count_hits,
-    hits_of_var,
-    is_on_atom,
-    rarer_share,
-)
+from tailrisk.diagnostics.estimates import check_points, check_tail
+from tailrisk.evaluation._hits import Flags, count_hits, hits_of_var, is_on_atom, rarer_share
 from tailrisk.evaluation._inputs import (
     as_instruments,
     as_pair,

@@ -9,9 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from tailrisk._core.checks import as_level
 from tailrisk._core.tails import tail_share, tail_sign
-from tailrisk.diagnostics.estimates import (
-    check_points,
-)
+from tailrisk.diagnostics.estimates import check_points
 from tailrisk.evaluation._bias_tests import quantile_row, shortfall_row
 from tailrisk.evaluation._inputs import (
     as_clusters,

@@ -8,14 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tailrisk._core.checks import Floats, as_confidence, as_level, as_vector, check_choice
-from tailrisk._core.findings import (
-    ThinTailWarning,
-    warn,
-)
+from tailrisk._core.findings import ThinTailWarning, warn
 from tailrisk._core.tails import Tail, tail_sign
-from tailrisk.diagnostics.estimates import (
-    check_tail,
-)
+from tailrisk.diagnostics.estimates import check_tail
 from tailrisk.evaluation._inputs import as_forecast, as_shortfall, from_any_frame
 from tailrisk.evaluation._mean_test import MeanTest, mean_test
 from tailrisk.evaluation.backtests import Result

@@ -6,9 +6,7 @@ from numpy.typing import ArrayLike
 
 from tailrisk._core.checks import Floats, as_levels
 from tailrisk._core.tails import Tail, tail_sign
-from tailrisk.diagnostics.estimates import (
-    check_tail,
-)
+from tailrisk.diagnostics.estimates import check_tail
 from tailrisk.evaluation._inputs import as_fan
 
 TOLERANCE = 1e-6  # penalised and constrained quantiles touch, to a solver's precision

@@ -17,20 +17,17 @@ from tailrisk._core.covariates import Covariates
 from tailrisk._core.design import Design
 from tailrisk._core.estimator import TailEstimator, interval_table, response_and_weights
 from tailrisk._core.findings import ThinTailWarning, warn
-from tailrisk._core.progress import parallel_map
+from tailrisk._core.progress import draw_seeds, parallel_map
 from tailrisk._core.tails import Mirror, tail_of
 from tailrisk._core.ties import Ties
 from tailrisk.diagnostics import thresholds
-from tailrisk.diagnostics.estimates import (
-    check_intervals,
-)
+from tailrisk.diagnostics.estimates import check_intervals
 from tailrisk.diagnostics.fit import Fit, row_labels
 from tailrisk.evaluation._inputs import as_clusters
 from tailrisk.linear.algebra import Indices, Matrix
 from tailrisk.linear.factors import SparseDesign
 from tailrisk.linear.log_link import bounded_exp
 
-SEED_LIMIT = 2**63
 MIN_SPARSE_COLUMNS = 40  # with so many 0/1 columns, the sparse solver is the faster one
 # When n tau is whole, a stretch of values is optimal. A level lower by this share picks the least,
 # as `value_at_risk` does, and is too close to tau to change any other fit.
@@ -233,9 +230,9 @@ class LinearModel(TailEstimator):
         self, n_boot: int, random_state: Any, n_jobs: int | None, clusters: Indices | None
     ) -> Floats:
         check_count(n_boot, "n_boot", 2)
-        seeds = np.random.default_rng(random_state).integers(SEED_LIMIT, size=n_boot)
+        seeds = draw_seeds(random_state, n_boot)
         refit = partial(self._refit_with_random_weights, clusters)
-        refits = parallel_map(refit, list(seeds), n_jobs, "bootstrap")
+        refits = parallel_map(refit, seeds, n_jobs, "bootstrap")
         estimates = np.array(refits) @ self._design.back.T  # (n_boot, measures, levels, terms)
         return estimates.std(axis=0, ddof=1)
 

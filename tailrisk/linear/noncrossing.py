@@ -13,8 +13,9 @@ import numpy as np
 
 from tailrisk._core.checks import Floats
 from tailrisk._core.design import Design
+from tailrisk._core.ties import ROUNDING
 from tailrisk.linear.algebra import Matrix
-from tailrisk.linear.program import ROUNDING, make_guess, refine, solve_dual
+from tailrisk.linear.program import make_guess, refine, solve_dual
 from tailrisk.linear.solver import solve
 
 

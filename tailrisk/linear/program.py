@@ -20,6 +20,7 @@ from scipy.linalg import cho_solve
 from scipy.optimize import linprog
 
 from tailrisk._core.checks import Floats
+from tailrisk._core.ties import ROUNDING
 from tailrisk.linear.algebra import Matrix, factorise, quadratic_forms
 
 Mask = NDArray[np.bool_]
@@ -29,9 +30,7 @@ HIGHS_OPTIONS = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-9,
 }
-# Both are shares of the mean absolute residual.
-ROUNDING = 1e-10
-ON_THE_LINE = 1e-4
+ON_THE_LINE = 1e-4  # as a share of the mean absolute residual
 
 # For each round of the rough fit: the smoothing parameter, and the factor on its step.
 # Long steps on a smooth loss come first. Plain steps on a sharper one then find any tied rows.

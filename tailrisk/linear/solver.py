@@ -12,10 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailrisk._core.checks import Floats
-from tailrisk._core.findings import (
-    ConvergenceWarning,
-    warn,
-)
+from tailrisk._core.findings import ConvergenceWarning, warn
 from tailrisk._core.progress import progress
 from tailrisk.linear.algebra import Matrix
 from tailrisk.linear.program import refine, rough_fit

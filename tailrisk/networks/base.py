@@ -24,7 +24,7 @@ from torch import Tensor, nn
 from tailrisk._core.checks import Floats, as_floats, check_count
 from tailrisk._core.covariates import Covariates
 from tailrisk._core.estimator import TailEstimator, response_and_weights
-from tailrisk._core.progress import parallel_map
+from tailrisk._core.progress import draw_seeds, parallel_map
 from tailrisk.diagnostics.fit import Fit, row_labels
 from tailrisk.diagnostics.forecasts import check_range
 from tailrisk.diagnostics.judging import with_diagnostics
@@ -276,11 +276,6 @@ class NetworkModel(TailEstimator):
         self._sample = Sample(numbers, codes, y, weights, groups=state.pop("_units"))
         if "_trained" in state:
             self._trained_levels = state.pop("_trained")
-
-
-def draw_seeds(random_state: Any, count: int) -> list[int]:
-    """Return a seed for each of `count` networks."""
-    return np.random.default_rng(random_state).integers(2**63, size=count).tolist()
 
 
 def require_positive(y: Floats, what: str, remedy: str) -> None:

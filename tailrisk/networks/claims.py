@@ -15,9 +15,7 @@ from tailrisk._core.checks import Floats, as_level, check_choice
 from tailrisk._core.covariates import as_pandas
 from tailrisk._core.estimator import TailEstimator
 from tailrisk._core.tails import Tail
-from tailrisk.diagnostics.estimates import (
-    check_tail,
-)
+from tailrisk.diagnostics.estimates import check_tail
 from tailrisk.networks.base import NetworkModel, require_positive
 from tailrisk.networks.response import ResponseScale, amount_scale
 from tailrisk.scores import triplet

@@ -15,12 +15,9 @@ from tailrisk._core.checks import Floats, as_confidence, as_vector, check_count
 from tailrisk._core.covariates import as_pandas
 from tailrisk._core.distributions import sample_quantile
 from tailrisk._core.estimator import interval_table
-from tailrisk._core.progress import parallel_map
+from tailrisk._core.progress import draw_seeds, parallel_map
 from tailrisk._core.tails import Mirror
-from tailrisk.diagnostics.estimates import (
-    check_intervals,
-)
-from tailrisk.networks.base import draw_seeds
+from tailrisk.diagnostics.estimates import check_intervals
 from tailrisk.networks.body import Network
 from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import AdditiveHead, ShortfallHead

@@ -13,10 +13,7 @@ from torch import Tensor, nn
 from tailrisk._core.checks import Floats, as_levels
 from tailrisk._core.distributions import effective_size, sample_quantile
 from tailrisk._core.tails import Mirror, tail_share
-from tailrisk.diagnostics.estimates import (
-    check_points,
-    check_tail,
-)
+from tailrisk.diagnostics.estimates import check_points, check_tail
 from tailrisk.networks.body import Network
 from tailrisk.networks.docstrings import with_shared_help
 from tailrisk.networks.heads import SMALLEST, MonotoneHead, positive

@@ -15,10 +15,7 @@ from typing import NamedTuple, TypeAlias
 import torch
 from torch import Tensor, nn
 
-from tailrisk._core.findings import (
-    ConvergenceWarning,
-    warn,
-)
+from tailrisk._core.findings import ConvergenceWarning, warn
 from tailrisk._core.progress import progress
 
 BATCHES_PER_EPOCH = 16

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from tailrisk._core.checks import Floats
 from tailrisk._core.findings import HeavyTailWarning, report, warn
-from tailrisk.diagnostics import rules, thresholds
+from tailrisk.diagnostics import thresholds
 from tailrisk.diagnostics.fit import Fit
 from tailrisk.diagnostics.judging import judge
-
-RULE = {rule.name: rule for rule in rules.RULES}
+from tailrisk.diagnostics.rules import RULE, few_points
 
 
 def check_tail(levels: ArrayLike, tail: Any) -> None:
@@ -24,7 +23,7 @@ def check_tail(levels: ArrayLike, tail: Any) -> None:
 def check_points(points: float, tau: float, coefficients: int = 1) -> None:
     """Warn when too few `points` lie in the tail at `tau`."""
     remedy = "Use more data or a less extreme level."
-    report([RULE["thin tail"].finding(rules.few_points(points, tau, coefficients), remedy)])
+    report([RULE["thin tail"].finding(few_points(points, tau, coefficients), remedy)])
 
 
 def check_periods(y: Floats) -> None:

@@ -11,17 +11,12 @@ from tailrisk.diagnostics import thresholds
 from tailrisk.diagnostics.bands import Bands, worst_band
 from tailrisk.diagnostics.fit import Fit, Side
 from tailrisk.diagnostics.judging import Rule, Verdict, judge
-from tailrisk.diagnostics.rules import RULES, overlapping_periods
+from tailrisk.diagnostics.rules import RULE
 
 
 def diagnose_forecasts(forecasts: Fit) -> None:
     """Run all the `FORECAST_RULES`. An outcome that is not yet known is NaN."""
     judge(forecasts, FORECAST_RULES)
-
-
-def new_periods_overlap(fit: Fit) -> Verdict | None:
-    """As for a fit. A daily routine tests its new days again each day, so it needs more of them."""
-    return overlapping_periods(fit) if len(fit.y) >= thresholds.NEW_OVERLAP_DAYS else None
 
 
 def changes_sign(side: Side) -> Verdict | None:
@@ -98,10 +93,8 @@ def _spread(y: Floats) -> float:
     return max(float(np.abs(y - np.median(y)).mean()), 1e-300)
 
 
-OVERLAP = next(rule for rule in RULES if rule.test is overlapping_periods)
-
 FORECAST_RULES = [
-    OVERLAP._replace(test=new_periods_overlap),
+    RULE["overlapping periods"],
     Rule(
         "sign of the forecast", changes_sign, MisfitWarning, "Fit a longer series.", each_tail=True
     ),

@@ -511,3 +511,4 @@ RULES = [
         unless=["gross errors", "thin tail", "thin groups", "VaR too low", "negative amounts"],
     ),
 ]
+RULE = {rule.name: rule for rule in RULES}

@@ -93,7 +93,5 @@ RUNAWAY = 3
 NEW_SPREAD = 2
 NEW_SPREAD_DAYS = 250
 NEW_SPREAD_PVALUE = 0.05
-# On fewer new days, chance alone too often looks like periods that overlap.
-NEW_OVERLAP_DAYS = 100
 # A value that is outside the training range by less than this share of it is at its edge.
 RANGE_MARGIN = 0.02

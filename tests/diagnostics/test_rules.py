@@ -13,6 +13,7 @@ from tailrisk import diagnostics
 from tailrisk._core.findings import collect
 from tailrisk._core.ties import count_at_limit, in_point_mass
 from tailrisk.diagnostics.fit import Fit
+from tailrisk.diagnostics.forecasts import diagnose_forecasts
 from tailrisk.diagnostics.rules import RULES, diagnose
 from tailrisk.diagnostics.shape import tail_shape
 
@@ -296,6 +297,17 @@ def test_overlapping_periods_are_told_from_an_autoregression(period):
         tr.evaluation.christoffersen(sums, sums.quantile(0.05), 0.05)
     smoothed = returns.ewm(alpha=1 / period).mean()
     tr.evaluation.christoffersen(smoothed, smoothed.quantile(0.05), 0.05)
+
+
+def test_a_few_new_days_of_an_autoregression_do_not_look_like_overlapping_periods():
+    smoothed = tr.datasets.load_sp500().ewm(alpha=0.2).mean().to_numpy()
+    for start in range(0, len(smoothed) - 100, 250):
+        for days in range(20, 100):  # as in a daily routine, which tests them again each day
+            new = Fit(smoothed[start : start + days], np.ones(days), is_series=True)
+            _, findings = collect(diagnose_forecasts, new)
+            assert [(found.check, found.message) for found in findings] == [
+                ("overlapping periods", "")
+            ]
 
 
 def test_a_backtest_at_the_level_of_the_other_tail_gives_a_hint():

@@ -33,7 +33,10 @@ class ForecastsAndCoefficients(NamedTuple):
 
 
 class Refits(ForecastsAndCoefficients):
-    """It unpacks as `forecasts, coef`. For a model of ES, `es` is laid out like `forecasts`."""
+    """The result of `refit_forecasts`. For a model of ES, `es` is laid out like `forecasts`.
+
+    `es` is an attribute and not a third item, so that `forecasts, coef = ...` works for any model.
+    """
 
     es: Any
 
@@ -155,8 +158,11 @@ def refit_forecasts(
         model = seeded(model)
     work = partial(_refit, model, series, exogenous, step, window)
     refits = parallel_map(work, refit_days, n_jobs, "refits")
+    var_parts, es_parts, coefs = zip(*refits, strict=True)
+    forecasts = pd.concat(var_parts)
+    es = None if isinstance(model, CAViaR) else pd.concat(es_parts)
+    coef = pd.concat(coefs, keys=series.index[refit_days], names=["day"])
 
-    forecasts = pd.concat([refit.forecasts for refit in refits])
     # One refit's few days can hide what all of them together show.
     q = forecasts.to_numpy().reshape(len(forecasts), -1)
     remedies = {
@@ -165,8 +171,6 @@ def refit_forecasts(
     diagnose_forecasts(
         Fit(values[initial:], np.ones(len(q)), as_levels(model.tau), var=q, remedies=remedies)
     )
-    coef = pd.concat([refit.coef for refit in refits], keys=series.index[refit_days], names=["day"])
-    es = None if isinstance(model, CAViaR) else pd.concat([refit.es for refit in refits])
     if labelled:
         return Refits(forecasts, coef, es)
     return Refits(forecasts.to_numpy(), coef, None if es is None else es.to_numpy())
@@ -253,8 +257,8 @@ def _refit(
     step: int,
     window: int | None,
     day: int,
-) -> Refits:
-    """Fit to the days before `day`, and forecast the next `step` days."""
+) -> tuple[Any, Any, pd.DataFrame]:
+    """Fit to the days before `day`. Return VaR and ES for `step` days, and the coefficients."""
     first = 0 if window is None else max(day - window, 0)
     past = slice(first, day)
     future = slice(day, day + step)
@@ -262,7 +266,7 @@ def _refit(
     X_future = None if X is None else X.iloc[future]
     fit = clone(model).fit(y.iloc[past], X_past)
     q, es = fit._forecasts(y.iloc[future], X_future)  # both at once, to count each warning once
-    return Refits(q, fit.coef_, es)
+    return q, es, fit.coef_
 
 
 def _as_penalties(penalties: Sequence[float]) -> list[float]:

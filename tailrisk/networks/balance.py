@@ -9,7 +9,7 @@ So a factor fades out for them. Otherwise a few large risks that were fitted too
 the ES of all the others.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,16 +25,12 @@ FAR_SMALLER = 10  # times smaller than the risk that splits the total in half
 
 @dataclass(frozen=True)
 class Balance:
-    """One factor on the lower ES, and one on the gap between the quantile and the upper ES.
+    """The factors that `fit_balance` finds. The first two fade out below `full_size`."""
 
-    They fade out for quantiles below `full_size`. Claims at a policy limit may need a third factor,
-    on the whole upper ES.
-    """
-
-    lower: float = 1.0
-    gap: float = 1.0
-    upper: float = 1.0
-    full_size: float = 0.0
+    lower: float = 1.0  # on the lower ES
+    gap: float = 1.0  # on the distance from the quantile to the upper ES
+    upper: float = 1.0  # on the whole upper ES; it is 1 unless the claims have a limit
+    full_size: float = 0.0  # a size of the quantile
 
     def apply(self, parts: Floats) -> Floats:
         """Correct triplets of the shape (rows, 3). They stay in order."""
@@ -51,20 +47,22 @@ def fit_balance(y: Floats, parts: Floats, weights: Floats, tau: float) -> Balanc
     full_size = full_size_of(q, weights)
     reach = reach_of(q, full_size)
 
-    z_lower = shortfall_target(y, q, tau, "lower")  # its mean is the lower ES
-    lower = max(fit_factor(z_lower, lower_es, weights, reach), SMALLEST_LOWER_FACTOR)
+    # 1. The lower ESs add up to their shortfall targets, whose mean is the lower ES.
+    z_lower = shortfall_target(y, q, tau, "lower")
+    lower = fit_factor(z_lower, lower_es, weights, reach)
+    balance = Balance(lower=max(lower, SMALLEST_LOWER_FACTOR), full_size=full_size)
 
-    # The gap covers the rest of mean = tau lower ES + (1 - tau) (q + gap).
-    balanced_lower = np.minimum(rescale(lower_es, lower, reach), q)
-    needed_gap = (y - tau * balanced_lower) / (1 - tau) - q
-    gap = max(fit_factor(needed_gap, upper_es - q, weights, reach), 0.0)
+    # 2. The upper ESs supply the rest of the total, since mean = tau lower ES + (1 - tau) upper ES.
+    needed_upper = (y - tau * balance.apply(parts)[:, 0]) / (1 - tau)
+    gap = fit_factor(needed_upper - q, upper_es - q, weights, reach)
     if gap <= LARGEST_GAP_FACTOR_AT_A_LIMIT or not count_at_limit(y):
-        return Balance(lower, gap, full_size=full_size)
+        return replace(balance, gap=max(gap, 0.0))
 
-    # At a limit most gaps are near zero, and their large factor would make the few others far too large.
-    gap = LARGEST_GAP_FACTOR_AT_A_LIMIT
-    upper = (weights @ (q + needed_gap)) / (weights @ (q + rescale(upper_es - q, gap, reach)))
-    return Balance(lower, gap, float(upper), full_size)
+    # 3. At a limit most gaps are near zero, and their large factor would make the few others far
+    # too large. So it is capped, and a factor on the whole upper ES does the rest.
+    balance = replace(balance, gap=LARGEST_GAP_FACTOR_AT_A_LIMIT)
+    upper = (weights @ needed_upper) / (weights @ balance.apply(parts)[:, 2])
+    return replace(balance, upper=float(upper))
 
 
 def full_size_of(sizes: Floats, weights: Floats) -> float:

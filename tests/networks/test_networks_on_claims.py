@@ -105,11 +105,11 @@ def test_prices_add_up_with_a_large_factor_and_the_quantile_still_covers(make, w
     assert np.mean(y[6000:] <= table["quantile"][6000:]) == pytest.approx(0.9, abs=0.03)
 
 
-def test_the_balance_mends_each_es_and_leaves_the_quantile():
+def test_the_balance_corrects_each_es_and_leaves_the_quantile():
     y = np.arange(1.0, 101)
     wrong = np.tile([30.0, 90, 120], (100, 1))
-    mended = fit_balance(y, wrong, np.ones(100), 0.9).apply(wrong)
-    assert_allclose(mended[0], [y[:90].mean(), 90, y[90:].mean()])
+    balanced = fit_balance(y, wrong, np.ones(100), 0.9).apply(wrong)
+    assert_allclose(balanced[0], [y[:90].mean(), 90, y[90:].mean()])
 
 
 def test_the_balance_of_a_few_large_risks_spares_the_small_ones():
@@ -117,10 +117,10 @@ def test_the_balance_of_a_few_large_risks_spares_the_small_ones():
     right = np.array([claims[:90].mean(), 90, claims[90:].mean()])
     y = np.concatenate([np.tile(claims, 9), 1000 * claims])
     parts = np.repeat([right, 1000 * right * [0.5, 1, 2]], [900, 100], axis=0)
-    mended = fit_balance(y, parts, np.ones(1000), 0.9).apply(parts)
-    assert_allclose(mended[0], right, rtol=0.011)
-    assert_allclose(mended[-1], 1000 * right, rtol=0.001)
-    assert (mended @ [0.9, 0, 0.1]).sum() == pytest.approx(y.sum())
+    balanced = fit_balance(y, parts, np.ones(1000), 0.9).apply(parts)
+    assert_allclose(balanced[0], right, rtol=0.011)
+    assert_allclose(balanced[-1], 1000 * right, rtol=0.001)
+    assert (balanced @ [0.9, 0, 0.1]).sum() == pytest.approx(y.sum())
 
 
 @pytest.mark.parametrize(

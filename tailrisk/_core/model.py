@@ -11,10 +11,14 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from tailrisk._core.findings import Finding
+from tailrisk._core.findings import Finding, TailRiskWarning
 
 FORMAT = 3
 STAMP = "_tailrisk_format"
+NOT_CHECKED = (
+    "This model was saved before release 0.3.0, without the results of its checks. "
+    "Fit it again to have it checked."
+)
 
 
 class Model(BaseEstimator):
@@ -60,4 +64,5 @@ class Model(BaseEstimator):
 
         A class whose attributes have changed overrides this, and calls `super()` first.
         """
-        self._findings = []  # earlier releases did not keep them
+        # An empty table would read as if every check had passed.
+        self._findings = [Finding("not checked", TailRiskWarning, NOT_CHECKED)]

@@ -43,6 +43,12 @@ def test_it_keeps_its_attributes_and_settings(stored):
     assert type(model).__name__ in repr(model)
 
 
+def test_it_does_not_claim_to_have_passed_its_checks(stored):
+    for model in (stored["model"], pickle.loads(pickle.dumps(stored["model"]))):
+        assert model.diagnostics_["passed"].to_dict() == {"not checked": False}
+        assert "Fit it again" in model.diagnostics_.at["not checked", "message"]
+
+
 def test_the_methods_that_use_its_training_data_still_work(stored):
     model = stored["model"]
     if hasattr(model, "summary"):

@@ -1,15 +1,16 @@
 """The time of a fit with its diagnostics, as a multiple of that in release 0.2.0.
 
-It needs a clone, from which it unpacks that release. The two take turns, in processes of their own.
+It needs a clone, from which it unpacks that release. Each version has a process of its own, and the
+two take turns at each fit, so that a change in the machine's speed affects both.
 """
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,14 @@ from _tools import LEVELS, show
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "0ead446"
-TURNS = 3
-SECONDS = 0.4  # each fit is repeated for so long, and its least time counts
+SIZES = (500, 5000, 100_000)
+TURNS = 15
+FEWEST_TURNS = 3
+TURN_SECONDS = 0.04  # a turn repeats a quick fit for so long, and its least time counts
+CASE_SECONDS = 3  # a slow fit gets fewer turns
 
 
+@cache
 def fits(rows: int) -> dict:
     import tailrisk as tr
 
@@ -49,36 +54,54 @@ def fits(rows: int) -> dict:
     return cases
 
 
-def least_time(fit) -> float:
-    fit()  # to compile and import
-    times = []
-    while sum(times) < SECONDS:
-        start = time.process_time()
-        fit()
-        times.append(time.process_time() - start)
-    return min(times)
+def serve() -> None:
+    """Answer each line "rows name" of the input with the CPU seconds of that fit."""
+    warnings.simplefilter("ignore")
+    for line in sys.stdin:
+        rows, name = line.strip().split(" ", 1)
+        fit = fits(int(rows))[name]
+        times = []
+        while sum(times) < TURN_SECONDS:
+            start = time.process_time()
+            fit()
+            times.append(time.process_time() - start)
+        print(min(times), flush=True)
 
 
-def measure(folder: Path) -> pd.Series:
+def worker(folder: Path | str) -> subprocess.Popen:
     environment = os.environ | {"PYTHONPATH": str(folder), "OMP_NUM_THREADS": "1"}
-    output = subprocess.check_output([sys.executable, __file__, "--measure"], env=environment)
-    return pd.DataFrame(json.loads(output)).set_index([0, 1])[2].rename_axis(["model", "rows"])
+    command = [sys.executable, __file__, "--serve"]
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
+
+
+def ask(process: subprocess.Popen, rows: int, name: str) -> float:
+    print(rows, name, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def compare(workers: list[subprocess.Popen], rows: int, name: str) -> dict:
+    for process in workers:
+        ask(process, rows, name)  # to import and compile
+    turns = []
+    while len(turns) < TURNS and (len(turns) < FEWEST_TURNS or np.sum(turns) < CASE_SECONDS):
+        turns.append([ask(process, rows, name) for process in workers])
+    before, today = np.transpose(turns)
+    ratio = np.median(today / before)
+    return {"model": name, "rows": rows, "ms": 1000 * np.median(today), "ratio": ratio}
 
 
 def main() -> None:
-    if "--measure" in sys.argv:
-        warnings.simplefilter("ignore")
-        sizes = (500, 5000, 100_000)
-        times = [(name, n, least_time(fit)) for n in sizes for name, fit in fits(n).items()]
-        print(json.dumps(times))
+    if "--serve" in sys.argv:
+        serve()
         return
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        turns = [(measure(Path(folder)), measure(ROOT)) for _ in range(TURNS)]
-    before, today = (pd.concat(times, axis=1).min(axis=1) for times in zip(*turns, strict=True))
-    table = pd.DataFrame({"ms": 1000 * today, "ratio": today / before})
-    show("Today's time, and its ratio to that of release 0.2.0", table.reset_index())
+        with worker(folder) as released, worker(ROOT) as current:
+            cases = [(rows, name) for rows in SIZES for name in fits(rows)]
+            table = pd.DataFrame([compare([released, current], *case) for case in cases])
+    show("Today's time, and its ratio to that of release 0.2.0: medians of the turns", table)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""Tail risk measures of a sample or a scipy distribution.
+r"""Tail risk measures of a sample or a scipy distribution.
 
-All four are read off the quantile function Q(u) = min{y : F(y) >= u}. The upper tail at level tau
-is Q on (tau, 1), the lower tail is Q on (0, tau). Defined so, the measures are right for ties and
-for small samples too. `_core/distributions.py` has the sums and integrals.
+All four are read off the quantile function :math:`Q(u) = \min\{y : F(y) \ge u\}`. The upper tail at
+level :math:`\tau` is Q on :math:`(\tau, 1)`, the lower tail is Q on :math:`(0, \tau)`. Defined so,
+the measures are right for ties and for small samples too. `_core/distributions.py` has the sums and
+integrals.
 """
 
 from typing import Any
@@ -32,9 +33,9 @@ UPPER: Any = _Default("upper")
 def value_at_risk(
     y: Any, tau: ArrayLike, sample_weight: ArrayLike | None = None, *, tail: Tail | None = None
 ) -> Any:
-    """Value at risk: the smallest value that `y` stays at or below with probability `tau`.
+    r"""Value at risk: the smallest value that `y` stays at or below with probability `tau`.
 
-        VaR = Q(tau) = min{y : F(y) >= tau}
+    .. math:: \text{VaR} = Q(\tau) = \min\{y : F(y) \ge \tau\}
 
     No sign is flipped and nothing is interpolated: a sample's VaR is one of its values. It warns if
     the level lies beyond the sample, so that not even one value is expected to exceed VaR.
@@ -44,7 +45,7 @@ def value_at_risk(
     y : array-like or scipy distribution
         A sample, or a distribution such as `scipy.stats.t(4)`.
     tau : float or sequence of float
-        The level or levels, P(Y <= VaR). The 5% VaR of returns has `tau=0.05`.
+        The level or levels, :math:`P(Y \le \text{VaR})`. The 5% VaR of returns has `tau=0.05`.
     sample_weight : array-like, default=None
         A weight for each value of a sample. It counts like a repeated observation.
     tail : {"upper", "lower"}, default=None
@@ -84,10 +85,12 @@ def value_at_risk(
 def expected_shortfall(
     y: Any, tau: ArrayLike, tail: Tail = UPPER, sample_weight: ArrayLike | None = None
 ) -> Any:
-    """Expected shortfall: the average of the quantiles beyond level `tau`.
+    r"""Expected shortfall: the average of the quantiles beyond level `tau`.
 
-        upper ES = 1 / (1 - tau) * integral of Q(u) from tau to 1
-        lower ES = 1 / tau * integral of Q(u) from 0 to tau
+    .. math::
+
+        \text{upper ES} = \frac{1}{1 - \tau} \int_\tau^1 Q(u) \, du, \qquad
+        \text{lower ES} = \frac{1}{\tau} \int_0^\tau Q(u) \, du
 
     It is infinite for a distribution whose tail has no mean. A sample with fewer than five points
     in the tail warns.
@@ -97,7 +100,7 @@ def expected_shortfall(
     y : array-like or scipy distribution
         A sample, or a distribution such as `scipy.stats.t(4)`.
     tau : float or sequence of float
-        The level or levels at which the tail begins, P(Y <= VaR).
+        The level or levels at which the tail begins, :math:`P(Y \le \text{VaR})`.
     tail : {"upper", "lower"}, default="upper"
         The side to average: "upper" for losses, "lower" for returns. If it is left out
         at a level below 0.5, a warning asks whether the lower tail was meant.
@@ -130,16 +133,16 @@ def expected_shortfall(
 def tail_median(
     y: Any, tau: ArrayLike, tail: Tail = UPPER, sample_weight: ArrayLike | None = None
 ) -> Any:
-    """Tail median: the value that splits the tail beyond level `tau` in half.
+    r"""Tail median: the value that splits the tail beyond level `tau` in half.
 
-        upper = Q((1 + tau) / 2),  lower = Q(tau / 2)
+    .. math:: \text{upper} = Q((1 + \tau) / 2), \qquad \text{lower} = Q(\tau / 2)
 
     Parameters
     ----------
     y : array-like or scipy distribution
         A sample, or a distribution such as `scipy.stats.t(4)`.
     tau : float or sequence of float
-        The level or levels at which the tail begins, P(Y <= VaR).
+        The level or levels at which the tail begins, :math:`P(Y \le \text{VaR})`.
     tail : {"upper", "lower"}, default="upper"
         The side to split: "upper" for losses, "lower" for returns. If it is left out
         at a level below 0.5, a warning asks whether the lower tail was meant.
@@ -174,19 +177,19 @@ def tail_median(
 def tail_variance(
     y: Any, tau: ArrayLike, tail: Tail = UPPER, sample_weight: ArrayLike | None = None
 ) -> Any:
-    """Tail variance: how far the quantiles beyond level `tau` spread around their mean, the ES.
+    r"""Tail variance: how far the quantiles beyond level `tau` spread around their mean, the ES.
 
-        upper = 1 / (1 - tau) * integral of (Q(u) - ES)^2 from tau to 1
+    .. math:: \text{upper} = \frac{1}{1 - \tau} \int_\tau^1 (Q(u) - \text{ES})^2 \, du
 
-    and likewise over (0, tau) for the lower tail. For a continuous distribution this is
-    Var(Y | Y > VaR). There is no small-sample correction.
+    and likewise over :math:`(0, \tau)` for the lower tail. For a continuous distribution this is
+    :math:`\text{Var}(Y \mid Y > \text{VaR})`. There is no small-sample correction.
 
     Parameters
     ----------
     y : array-like or scipy distribution
         A sample, or a distribution such as `scipy.stats.t(4)`.
     tau : float or sequence of float
-        The level or levels at which the tail begins, P(Y <= VaR).
+        The level or levels at which the tail begins, :math:`P(Y \le \text{VaR})`.
     tail : {"upper", "lower"}, default="upper"
         The side to measure: "upper" for losses, "lower" for returns. If it is left out
         at a level below 0.5, a warning asks whether the lower tail was meant.

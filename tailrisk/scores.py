@@ -34,9 +34,9 @@ CRPS_WEIGHTS: dict[str, Function] = {
 
 
 def pinball(y: Array, q: Array, tau: Array) -> Array:
-    """The pinball loss, which elicits the `tau`-quantile.
+    r"""The pinball loss, which elicits the `tau`-quantile.
 
-        S = (tau - 1{y <= q}) (y - q)
+    .. math:: S = (\tau - 1\{y \le q\}) (y - q)
 
     Parameters
     ----------
@@ -71,9 +71,9 @@ def _pinball(xp: Any, error: Array, tau: Array) -> Array:
 
 
 def piecewise_linear(y: Array, q: Array, tau: Array, g: Function) -> Array:
-    """The generalised piecewise linear score. Any increasing `g` elicits the `tau`-quantile.
+    r"""The generalised piecewise linear score. Any increasing `g` elicits the `tau`-quantile.
 
-        S = (tau - 1{y <= q}) (g(y) - g(q))
+    .. math:: S = (\tau - 1\{y \le q\}) (g(y) - g(q))
 
     Parameters
     ----------
@@ -108,15 +108,15 @@ def piecewise_linear(y: Array, q: Array, tau: Array, g: Function) -> Array:
 
 
 def weighted_crps(y: Array, q: Array, tau: Array, weight: str | Function = "uniform") -> Array:
-    """The quantile-weighted CRPS, one score for a whole row of quantile forecasts.
+    r"""The quantile-weighted CRPS, one score for a whole row of quantile forecasts.
 
-        S = 2 * integral over (0, 1) of w(u) pinball(y, q(u), u) du
+    .. math:: S = 2 \int_0^1 w(u) \, \text{pinball}(y, q(u), u) \, du
 
-    The integral is the trapezoid rule over the levels `tau`, with a loss of 0 at u = 0 and 1.
+    The integral is the trapezoid rule over the levels `tau`, with a loss of 0 at both ends.
 
     With equal weights and the 19 levels 0.05, ..., 0.95, this is 1.9 times Szendrei's quantile
     score, the mean pinball loss: it has a factor of 2, and gives each level the weight 1/20, not
-    1/19. His "right" column agrees with the weight u, although he states u^2, which we use.
+    1/19. His "right" column agrees with the weight u, although he states :math:`u^2`, which we use.
 
     Parameters
     ----------
@@ -127,8 +127,9 @@ def weighted_crps(y: Array, q: Array, tau: Array, weight: str | Function = "unif
     tau : array-like of shape (levels,)
         The levels, in increasing order.
     weight : str or callable, default="uniform"
-        The function w of the level, or one of "uniform" (1: the plain CRPS), "centre"
-        (u (1 - u)), "left" ((1 - u)^2), "right" (u^2) and "tails" ((2u - 1)^2).
+        The function w of the level, or one of "uniform" for 1, which gives the plain CRPS, "centre"
+        for :math:`u (1 - u)`, "left" for :math:`(1 - u)^2`, "right" for :math:`u^2` and "tails" for
+        :math:`(2u - 1)^2`.
 
     Returns
     -------
@@ -159,19 +160,24 @@ def weighted_crps(y: Array, q: Array, tau: Array, weight: str | Function = "unif
 
 
 def bregman(y: Array, mean: Array, b: float = 2.0) -> Array:
-    """The Bregman score of power `b`. Every power elicits the mean.
+    r"""The Bregman score of power `b`. Every power elicits the mean.
 
-        S = phi(y) - phi(mean) - phi'(mean) (y - mean),  phi(x) = 2 x^b / (b (b - 1))
+    .. math::
 
-    with phi(x) = -2 log x at b = 0 and 2 x log x - 2 x at b = 1. This is the Tweedie deviance of
-    variance power p = 2 - b.
+        S = \phi(y) - \phi(\mu) - \phi'(\mu) (y - \mu), \qquad
+        \phi(x) = \frac{2 x^b}{b (b - 1)}
+
+    where :math:`\mu` is `mean`. At :math:`b = 0`, :math:`\phi(x)` is :math:`-2 \log x`, and at
+    :math:`b = 1` it is :math:`2 x \log x - 2 x`. The score is the Tweedie deviance of variance
+    power :math:`p = 2 - b`.
 
     Parameters
     ----------
     y : array-like or tensor of shape (n,)
-        The observations: of any sign for b = 2, zero or more for other b > 0, or else positive.
+        The observations: of any sign for :math:`b = 2`, zero or more for other :math:`b > 0`, or
+        else positive.
     mean : float, array-like or tensor of shape (n,)
-        The forecasts of the mean. They must be positive, except at b = 2.
+        The forecasts of the mean. They must be positive, except at :math:`b = 2`.
     b : float, default=2.0
         The power: squared error at 2, and the Poisson deviance at 1, the gamma deviance at 0 and
         the inverse Gaussian deviance at -1.
@@ -222,9 +228,9 @@ def _phi_slope(xp: Any, x: Array, b: float) -> Array:
 
 
 def expectile(y: Array, e: Array, tau: Array) -> Array:
-    """The asymmetric squared error, which elicits the `tau`-expectile; at 0.5 that is the mean.
+    r"""The asymmetric squared error, which elicits the `tau`-expectile; at 0.5 that is the mean.
 
-        S = |tau - 1{y <= e}| (y - e)^2
+    .. math:: S = |\tau - 1\{y \le e\}| \, (y - e)^2
 
     It is the pinball loss with the error squared.
 
@@ -259,10 +265,12 @@ def expectile(y: Array, e: Array, tau: Array) -> Array:
 
 
 def shortfall_target(y: Array, q: Array, tau: Array, tail: Tail = "upper") -> Array:
-    """The quantity z whose mean is the ES when `q` is the VaR, and lies beyond the ES otherwise.
+    r"""The quantity z whose mean is the ES when `q` is the VaR, and lies beyond the ES otherwise.
 
-        upper: z = q + max(y - q, 0) / (1 - tau)
-        lower: z = q - max(q - y, 0) / tau
+    .. math::
+
+        \text{upper: } z = q + \frac{\max(y - q, 0)}{1 - \tau}, \qquad
+        \text{lower: } z = q - \frac{\max(q - y, 0)}{\tau}
 
     Parameters
     ----------
@@ -309,13 +317,13 @@ def fissler_ziegel(
     h: str | tuple[Function, Function] = "log",
     g: Function | None = None,
 ) -> Array:
-    """The Fissler-Ziegel scores, which elicit the pair (VaR, ES).
+    r"""The Fissler-Ziegel scores, which elicit the pair (VaR, ES).
 
-    For the upper tail, with z from `shortfall_target`,
+    For the upper tail, with e for `es` and z from `shortfall_target`,
 
-        S = h(es) + h'(es) (z - es) + (tau - 1{y <= q}) (g(y) - g(q))
+    .. math:: S = h(e) + h'(e) (z - e) + (\tau - 1\{y \le q\}) (g(y) - g(q))
 
-    For the lower tail the first two terms take -es and -z.
+    For the lower tail the first two terms take :math:`-e` and :math:`-z`.
 
     Parameters
     ----------
@@ -332,7 +340,8 @@ def fissler_ziegel(
     h : {"log", "sqrt", "logistic"} or pair of callables, default="log"
         An increasing and strictly concave function. "log" and "sqrt" need an upper ES above zero
         or a lower ES below it, and rank forecasts alike in any unit. "logistic",
-        -log(1 + exp(-x)), takes any sign but suits only values near 1 in size. Or pass (h, h').
+        :math:`-\log(1 + \exp(-x))`, takes any sign but suits only values near 1 in size. Or pass
+        (h, h').
     g : callable, default=None
         An increasing function, or None to leave its term out.
 
@@ -343,8 +352,8 @@ def fissler_ziegel(
 
     References
     ----------
-    Fissler and Ziegel (2016), through Vidal-Llana et al. (2026), equation 5, which is (1 - tau)
-    times this up to a term in y alone.
+    Fissler and Ziegel (2016), through Vidal-Llana et al. (2026), equation 5, which is
+    :math:`1 - \tau` times this up to a term in y alone.
 
     Examples
     --------
@@ -389,11 +398,11 @@ def _concave(xp: Any, x: Array, h: str | tuple[Function, Function]) -> tuple[Arr
 
 
 def fz0(y: Array, q: Array, es: Array, tau: Array, tail: Tail = "upper") -> Array:
-    """The FZ0 score for (VaR, ES): the Fissler-Ziegel score whose differences have no unit.
+    r"""The FZ0 score for (VaR, ES): the Fissler-Ziegel score whose differences have no unit.
 
-        S = z / es - 1 + log |es|
+    .. math:: S = \frac{z}{e} - 1 + \log |e|
 
-    with z from `shortfall_target`.
+    with e for `es` and z from `shortfall_target`.
 
     Parameters
     ----------
@@ -415,7 +424,7 @@ def fz0(y: Array, q: Array, es: Array, tau: Array, tail: Tail = "upper") -> Arra
 
     References
     ----------
-    Vidal-Llana et al. (2026), equation 6, which is (1 - tau) times this.
+    Vidal-Llana et al. (2026), equation 6, which is :math:`1 - \tau` times this.
 
     Examples
     --------
@@ -426,17 +435,20 @@ def fz0(y: Array, q: Array, es: Array, tau: Array, tail: Tail = "upper") -> Arra
 
 
 def continued_log(floor: float) -> tuple[Function, Function]:
-    """An `h` for `fissler_ziegel` that gives FZ0 for every ES beyond `floor`, and takes any sign.
+    r"""An `h` for `fissler_ziegel` that gives FZ0 for every ES beyond `floor`, and takes any sign.
 
-        h(x) = log max(x, floor) + d - d^2 / 2,  d = min(x / floor - 1, 0)
+    .. math::
+
+        h(x) = \log \max(x, \text{floor}) + d - d^2 / 2, \qquad
+        d = \min(x / \text{floor} - 1, 0)
 
     Below `floor` the logarithm is continued by its second-order Taylor polynomial, which is still
-    increasing and concave. The score stays consistent, and an ES of the wrong sign costs dearly.
+    increasing and concave. The score stays consistent, and an ES of the wrong sign scores badly.
 
     Parameters
     ----------
     floor : float
-        Where the logarithm ends. It must be positive; 1% of the mean of |y| serves well.
+        Where the logarithm ends. It must be positive; 1% of the mean of :math:`|y|` serves well.
 
     Returns
     -------
@@ -487,15 +499,16 @@ def triplet(
     w_mean: float = 1.0,
     w_pinball: float = 0.0,
 ) -> Array:
-    """The scores that elicit (lower ES, quantile, upper ES) of a positive y.
+    r"""The scores that elicit (lower ES, quantile, upper ES) of a positive y.
 
     Each adds `w_pinball` times the pinball loss to two of three parts of the shape
 
-        w [phi(y) - phi(e) - phi'(e) (z - e)]
+    .. math:: w \, [\phi(y) - \phi(e) - \phi'(e) (z - e)]
 
-    with `bregman`'s phi of power b. In the part "lower" or "upper", e is that ES and z its
-    `shortfall_target`. In the part "mean", e = tau lower_es + (1 - tau) upper_es and z = y.
-    The score is never negative, and the default has no unit.
+    with `bregman`'s :math:`\phi` of power b. In the part "lower" or "upper", e is that ES and z its
+    `shortfall_target`. In the part "mean",
+    :math:`e = \tau \, \text{lower ES} + (1 - \tau) \, \text{upper ES}` and :math:`z = y`. The score
+    is never negative, and the default has no unit.
 
     Parameters
     ----------
@@ -534,7 +547,7 @@ def triplet(
     References
     ----------
     Fissler, Merz and Wüthrich (2023): equations 2.14, 2.15 and 2.16 are the three forms, in the
-    order above, and 3.15 is phi.
+    order above, and 3.15 is :math:`\phi`.
 
     Examples
     --------

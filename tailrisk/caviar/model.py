@@ -35,24 +35,32 @@ from tailrisk.scores import pinball
 
 @dataclass(repr=False, eq=False)
 class CAViaR(SeriesModel):
-    """Quantiles of a time series that follow their own past, at one level or at several jointly.
+    r"""Quantiles of a time series that follow their own past, at one level or at several jointly.
 
-    With q and y on the right taken at t - 1, the `spec` gives q at t as
+    The `spec` says how the quantile q follows from the day before:
 
-        "symmetric_absolute"  intercept + absolute |y| + persistence q
-        "asymmetric_slope"    intercept + gain max(y, 0) + loss max(-y, 0) + persistence q
-        "linear"              intercept + `lags` past values of y + persistence q
-        "indirect_garch"      ±sqrt(intercept + square y^2 + persistence q^2), minus below 0.5
-        "adaptive"            q + step (tau - 1 / (1 + exp(sharpness (y - q))))
+    - "symmetric_absolute": :math:`q_t = a + b |y_{t-1}| + \theta q_{t-1}`.
+    - "asymmetric_slope":
+      :math:`q_t = a + b_+ \max(y_{t-1}, 0) + b_- \max(-y_{t-1}, 0) + \theta q_{t-1}`.
+    - "linear": :math:`q_t = a + b_1 y_{t-1} + \dots + b_p y_{t-p} + \theta q_{t-1}`, with p `lags`.
+    - "indirect_garch": :math:`q_t = \pm \sqrt{a + c y_{t-1}^2 + \theta q_{t-1}^2}`, which is
+      negative at a level below 0.5.
+    - "adaptive": :math:`q_t = q_{t-1} + s [\tau - 1 / (1 + \exp(G (y_{t-1} - q_{t-1})))]`, where G
+      is the `sharpness`.
+
+    In `coef_`, a is the `intercept` and :math:`\theta` the `persistence`. b is `absolute`,
+    :math:`b_+` is `gain`, :math:`b_-` is `loss`, c is `square`, and s is the `step`.
 
     In code, the first three are `tailrisk.caviar.recursions.linear_recursion`. The other two are
     `indirect_garch_recursion` and `adaptive_recursion`, beside it.
 
     The fit minimises Szendrei's equation 10, `tailrisk.caviar.objective.penalised_loss`:
 
-        mean pinball loss + penalty * mean of max(0, margin - gap)
+    .. math::
 
-    where gap is each quantile's distance above the one below.
+        \text{mean pinball loss} + \lambda \cdot \text{mean of } \max(0, \text{margin} - \text{gap})
+
+    where :math:`\lambda` is the `penalty`, and gap is each quantile's distance above the one below.
 
     Parameters
     ----------

@@ -27,20 +27,23 @@ SIGNED_SPECS = ("asymmetric_slope", "symmetric_absolute", "indirect_garch")
 
 @dataclass(repr=False, eq=False)
 class ShortfallCAViaR(SeriesModel):
-    """VaR and ES of a time series, fitted together by the FZ0 score. The tail follows `tau`.
+    r"""VaR and ES of a time series, fitted together by the FZ0 score. The tail follows `tau`.
 
     The quantile q follows a recursion of `CAViaR`, as with `restricted=True`. By default
 
-        q[t] = intercept + gain max(y[t-1], 0) + loss max(-y[t-1], 0) + persistence q[t-1]
+    .. math:: q_t = a + b_+ \max(y_{t-1}, 0) + b_- \max(-y_{t-1}, 0) + \theta q_{t-1}
 
-    and `shortfall` takes it on to ES:
+    with the coefficients `intercept`, `gain`, `loss` and `persistence`. `shortfall` says how the ES
+    e follows from it:
 
-        "multiple"  es[t] = multiple q[t],  with a multiple of at least 1
-        "excess"    es[t] = q[t] + excess[t],  which follows that recursion with its own coefficients
+    - "multiple": :math:`e_t = m q_t`, with a `multiple` m of at least 1.
+    - "excess": :math:`e_t = q_t + d_t`, where the excess d follows that recursion with its own
+      coefficients.
 
-    Exogenous series multiply both by exp(delta' (X[t] - the training mean of X)). On any data, ES
-    lies at or beyond VaR, and both have the sign of their tail. In code, this is
-    `tailrisk.caviar.joint.JointModel.var_and_es`. The fit minimises the mean of `scores.fz0`.
+    Exogenous series multiply both by :math:`\exp(\delta^\top (x_t - \bar x))`, where :math:`\bar x`
+    is their mean in training. On any data, ES lies at or beyond VaR, and both have the sign of
+    their tail. In code, this is `tailrisk.caviar.joint.JointModel.var_and_es`. The fit minimises
+    the mean of `scores.fz0`.
 
     Parameters
     ----------

@@ -53,7 +53,7 @@ def simulate_dqar(
 ) -> SimulatedSeries:
     """Simulate a series whose quantiles follow a known recursion at every level.
 
-        q[t] = a + b y[t - 1] + c x[t] + d q[t - 1]
+    .. math:: q_t = a + b y_{t-1} + c x_t + d q_{t-1}
 
     The coefficients are (2, 0.5, -3, 0.25) plus the level's normal score times a spread, and x is
     uniform. This is the DQAR(1, 1) process. A series whose true quantiles cross is drawn again.

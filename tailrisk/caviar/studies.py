@@ -71,7 +71,7 @@ def penalty_path(
 
     References
     ----------
-    Szendrei (2025), equation 10, and table 4 for λ = 0, 1 and 5.
+    Szendrei (2025), equation 10, and table 4 for the penalties 0, 1 and 5.
 
     Examples
     --------

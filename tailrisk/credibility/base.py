@@ -51,10 +51,13 @@ class CredibilityModel(Model):
     """The base of the credibility models: a regression for each group, and a collective one."""
 
     def summary(self, at: Any = None, *, confidence: float | None = None) -> pd.DataFrame:
-        """A row for each group, which shows how its credible estimate is made up.
+        r"""A row for each group, which shows how its credible estimate is made up.
 
-            credible = collective + credibility (individual - collective) + adjustment
-            collective = origin + scale (portfolio - origin)
+        .. math::
+
+            \text{credible} &= \text{collective} + Z (\text{individual} - \text{collective})
+                + \text{adjustment} \\
+            \text{collective} &= \text{origin} + \text{scale} \, (\text{portfolio} - \text{origin})
 
         Parameters
         ----------
@@ -72,7 +75,7 @@ class CredibilityModel(Model):
             - `credibility`: the factor Z. With covariates, the mean eigenvalue of the matrix Z.
             - `individual`: the estimate from the group's rows alone. It is NaN if they are too few,
               and then its term drops out of the first formula.
-            - `collective`: the complement of credibility, which is the estimate at Z = 0.
+            - `collective`: the complement of credibility, which is the estimate at :math:`Z = 0`.
             - `credible`: the result.
             - `std_error`, `low`, `high`: with a `confidence`, as from `credible_intervals`.
             - `adjustment`, for `Hachemeister` and `CredibleRisk`: what the group's experience at

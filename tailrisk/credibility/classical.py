@@ -93,16 +93,20 @@ class _MeanModel(CredibilityModel):
 
 
 class BuhlmannStraub(_MeanModel):
-    """Each group's mean, shrunk towards the collective: the less exposure, the further.
+    r"""Each group's mean, shrunk towards the collective: the less exposure, the further.
 
-        credible = Z own + (1 - Z) collective,  Z = w / (w + s^2 / a)
+    .. math::
 
-    w is the group's total weight, s^2 the variance of an observation of weight 1 (the expected
-    process variance), and a the variance of the groups' true means (of the hypothetical means).
-    The collective is the Z-weighted mean. The results agree with `cm` of the R package actuar.
+        \text{credible} = Z \, \text{own} + (1 - Z) \, \text{collective}, \qquad
+        Z = \frac{w}{w + s^2 / a}
 
-    In code, the step is `tailrisk.credibility.step.credibility_step`, with A = a, and
-    V = s^2 / w is `least_squares_by_group` in this file.
+    w is the group's total weight, :math:`s^2` the variance of an observation of weight 1 (the
+    expected process variance), and a the variance of the groups' true means (of the hypothetical
+    means). The collective is the Z-weighted mean. The results agree with `cm` of the R package
+    actuar.
+
+    In code, the step is `tailrisk.credibility.step.credibility_step`, with :math:`A = a`, and
+    :math:`V = s^2 / w` is `least_squares_by_group` in this file.
 
     Parameters
     ----------
@@ -126,7 +130,7 @@ class BuhlmannStraub(_MeanModel):
     credibility_ : DataFrame
         Z, the credibility matrix of each group. `.loc[group]` picks one.
     noise_variance_ : float
-        s^2, the variance of an observation of weight 1.
+        :math:`s^2`, the variance of an observation of weight 1.
     n_features_in_ : int
         0, as this model has no covariates.
 
@@ -202,15 +206,18 @@ class BuhlmannStraub(_MeanModel):
 
 
 class Buhlmann(_MeanModel):
-    """Each group's mean, shrunk towards the collective: the fewer observations, the further.
+    r"""Each group's mean, shrunk towards the collective: the fewer observations, the further.
 
-        credible = Z own + (1 - Z) collective,  Z = n / (n + s^2 / a)
+    .. math::
 
-    This is `BuhlmannStraub` with equal weights. n is the size of the group, s^2 the variance of
-    an observation, and a the variance of the groups' true means.
+        \text{credible} = Z \, \text{own} + (1 - Z) \, \text{collective}, \qquad
+        Z = \frac{n}{n + s^2 / a}
 
-    In code, the step is `tailrisk.credibility.step.credibility_step`, with A = a, and
-    V = s^2 / n is `least_squares_by_group` in this file.
+    This is `BuhlmannStraub` with equal weights. n is the size of the group, :math:`s^2` the
+    variance of an observation, and a the variance of the groups' true means.
+
+    In code, the step is `tailrisk.credibility.step.credibility_step`, with :math:`A = a`, and
+    :math:`V = s^2 / n` is `least_squares_by_group` in this file.
 
     Attributes
     ----------
@@ -229,7 +236,7 @@ class Buhlmann(_MeanModel):
     credibility_ : DataFrame
         Z, the credibility matrix of each group. `.loc[group]` picks one.
     noise_variance_ : float
-        s^2, the variance of an observation of weight 1.
+        :math:`s^2`, the variance of an observation of weight 1.
     n_features_in_ : int
         0, as this model has no covariates.
 
@@ -297,9 +304,12 @@ class Buhlmann(_MeanModel):
 
 
 class Hachemeister(_MeanModel):
-    """Each group's weighted least-squares line, shrunk towards the collective line.
+    r"""Each group's weighted least-squares line, shrunk towards the collective line.
 
-        credible = collective + Z (own - collective),  Z = A (A + V)^-1,  V = s^2 (X' W X)^-1
+    .. math::
+
+        \text{credible} = \text{collective} + Z (\text{own} - \text{collective}), \qquad
+        Z = A (A + V)^{-1}, \qquad V = s^2 (X^\top W X)^{-1}
 
     A group that lacks a category, or has too few rows for a line of its own, still uses the
     experience that it has.
@@ -331,7 +341,7 @@ class Hachemeister(_MeanModel):
     credibility_ : DataFrame
         Z, the credibility matrix of each group. `.loc[group]` picks one.
     noise_variance_ : float
-        s^2, the variance of an observation of weight 1.
+        :math:`s^2`, the variance of an observation of weight 1.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of str

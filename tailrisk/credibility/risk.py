@@ -31,9 +31,12 @@ LEVEL_SLACK = 1e-9  # a whole n tau need not be whole in floating point
 
 
 class CredibleRisk(CredibilityModel):
-    """Each group's linear tail measure, shrunk towards the collective one at the group's scale.
+    r"""Each group's linear tail measure, shrunk towards the collective one at the group's scale.
 
-        credible = complement + Z (own - complement),  Z = s^2 A (s^2 A + V)^-1
+    .. math::
+
+        \text{credible} = \text{complement} + Z (\text{own} - \text{complement}), \qquad
+        Z = s^2 A (s^2 A + V)^{-1}
 
     s is the group's scale, the mean size of its residuals. For claims, the complement is about
     s times the collective: a group with claims twice the usual size is shrunk towards twice the
@@ -94,7 +97,8 @@ class CredibleRisk(CredibilityModel):
     origin_coef_ : Series of shape (terms,)
         The part of the collective that does not grow with the scale. Zero if the scales are equal.
     complement_coef_ : DataFrame of shape (groups, terms)
-        The complement of credibility: origin + s (collective - origin).
+        The complement of credibility:
+        :math:`\text{origin} + s (\text{collective} - \text{origin})`.
     within_ : DataFrame
         V, the sampling covariance of each own estimate. `.loc[group]` picks one. With
         `pooling="paper"`, Z uses their mean.
@@ -173,7 +177,7 @@ class CredibleRisk(CredibilityModel):
         sample_weight: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
     ) -> Self:
-        """Estimate each group's credible measure.
+        r"""Estimate each group's credible measure.
 
         Parameters
         ----------
@@ -185,8 +189,8 @@ class CredibleRisk(CredibilityModel):
             Each row's group label.
         sample_weight : array-like of shape (n,), default=None
             In a group's own estimate, a weight counts like a repeated row. Its precision goes by
-            the effective number of rows, sum(w)^2 / sum(w^2), so the weights' unit does not matter.
-            If they count identical claims, repeat the rows instead.
+            the effective number of rows, :math:`(\sum w)^2 / \sum w^2`, so the weights' unit does
+            not matter. If they count identical claims, repeat the rows instead.
         clusters : array-like of shape (n,), default=None
             Labels, such as the year. Rows with the same group and the same label may share a
             shock, which makes V and the intervals larger. None takes all rows to be independent.

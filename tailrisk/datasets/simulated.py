@@ -148,13 +148,14 @@ class Simulation:
 
 
 def simulate_telematics(n: int = 9614, random_state: Any = None) -> Simulation:
-    """Simulated drivers, and the percentage of their distance that they drove above the limit.
+    r"""Simulated drivers, and the percentage of their distance that they drove above the limit.
 
-        speeding / 100 ~ Beta(mean * precision, (1 - mean) * precision)
+    .. math:: \text{speeding} / 100 \sim \text{Beta}(\mu \phi, (1 - \mu) \phi)
 
-    The response is skewed to the right. Its mean and its precision both depend on the covariates,
-    in ways that a line cannot fully follow. This is a stand-in for the paper's private data, with
-    their size, their covariates and about their medians. The effects are our invention.
+    The response is skewed to the right. Its mean :math:`\mu` and its precision :math:`\phi` both
+    depend on the covariates, in ways that a line cannot fully follow. This is a stand-in for the
+    paper's private data, with their size, their covariates and about their medians. The effects are
+    our invention.
 
     Parameters
     ----------
@@ -250,9 +251,11 @@ BODY_PARTS = {"hand": -0.3, "foot": -0.15, "arm": 0.0, "back": 0.1, "head": 0.2,
 
 
 def simulate_accidents(n: int = 50_000, random_state: Any = None) -> Simulation:
-    """Simulated medical costs of accident claims, whose body and tail have different drivers.
+    r"""Simulated medical costs of accident claims, whose body and tail have different drivers.
 
-        log claim = centre + 0.9 min(Z, c) + tail_spread max(Z - c, 0)
+    .. math::
+
+        \log \text{claim} = \text{centre} + 0.9 \min(Z, c) + \text{spread} \cdot \max(Z - c, 0)
 
     Z is standard normal, and c is its 90% quantile. The centre is set by `injury`, `body_part`,
     `leisure`, reporting `delay` and `quarter`. The tail's spread is set by `sector` and `age`,

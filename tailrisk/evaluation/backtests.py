@@ -105,12 +105,14 @@ class Light(Result):
 
 
 def kupiec(y: ArrayLike, q: ArrayLike, tau: float) -> Result:
-    """Kupiec's test that the VaR is hit as often as it promises.
+    r"""Kupiec's test that the VaR is hit as often as it promises.
 
-        LR = 2 [k log(k / (n p)) + (n - k) log((n - k) / (n (1 - p)))],  chi-squared(1)
+    .. math::
 
-    for k hits in n days, with p = min(tau, 1 - tau). The chi-squared distribution serves from about five
-    expected hits on. For fewer, `calibration_table` has the exact binomial test.
+        \text{LR} = 2 k \log \frac{k}{n p} + 2 (n - k) \log \frac{n - k}{n (1 - p)} \sim \chi^2_1
+
+    for k hits in n days, with :math:`p = \min(\tau, 1 - \tau)`. The chi-squared distribution serves
+    from about five expected hits on. For fewer, `calibration_table` has the exact binomial test.
 
     Parameters
     ----------
@@ -165,9 +167,11 @@ def christoffersen(
     n_boot: int = 2000,
     random_state: Any = 0,
 ) -> Result:
-    """Christoffersen's test that an exceedance is as likely after another as after a quiet day.
+    r"""Christoffersen's test that an exceedance is as likely after another as after a quiet day.
 
-        LR = LR(days after a hit) + LR(days after a quiet day)
+    .. math::
+
+        \text{LR} = \text{LR}(\text{days after a hit}) + \text{LR}(\text{days after a quiet day})
 
     where each term is Kupiec's, with the hit rate of all these days in place of p.
 
@@ -180,13 +184,13 @@ def christoffersen(
     tau : float
         The level of the VaR.
     test : {"coverage", "independence"}, default="coverage"
-        "independence" is LR alone, chi-squared(1). Conditional "coverage" adds Kupiec's statistic
-        to it, and is chi-squared(2).
+        "independence" is LR alone, which is :math:`\chi^2_1`. Conditional "coverage" adds Kupiec's
+        statistic to it, and is :math:`\chi^2_2`.
     method : {"auto", "simulated", "chi-squared"}, default="auto"
         Where the p-value comes from. "chi-squared" is the published test. "auto" simulates if fewer
         than 100 exceedances are expected.
     n_boot : int, default=2000
-        The number of simulated series. No simulated p-value is below 1 / (n_boot + 1).
+        The number of simulated series. No simulated p-value is below `1 / (n_boot + 1)`.
     random_state : int, numpy.random.Generator or None, default=0
         The seed of the simulation.
 
@@ -250,11 +254,12 @@ def dynamic_quantile(
     n_boot: int = 2000,
     random_state: Any = 0,
 ) -> Result:
-    """The dynamic quantile test: nothing known beforehand should predict an exceedance.
+    r"""The dynamic quantile test: nothing known beforehand should predict an exceedance.
 
-    Regress hit - p on a constant, `q` and the last `lags` hits, with p = min(tau, 1 - tau). Then
+    Regress :math:`\text{hit} - p` on a constant, `q` and the last `lags` hits, with
+    :math:`p = \min(\tau, 1 - \tau)`. Then
 
-        DQ = sum of squared fitted values / (p (1 - p))
+    .. math:: \text{DQ} = \frac{\sum_t (\text{fitted value}_t)^2}{p (1 - p)}
 
     is chi-squared, with a degree for each independent regressor, if there are many hits. With few,
     two that fall close together by chance make DQ large, and that drowns out a wrong count. So the
@@ -274,7 +279,7 @@ def dynamic_quantile(
         Where the p-value comes from. "chi-squared" is the published test. "auto" simulates if fewer
         than 100 exceedances are expected.
     n_boot : int, default=2000
-        The number of simulated series. No simulated p-value is below 1 / (n_boot + 1).
+        The number of simulated series. No simulated p-value is below `1 / (n_boot + 1)`.
     random_state : int, numpy.random.Generator or None, default=0
         The seed of the simulation.
 
@@ -387,11 +392,11 @@ def exceedance_residual(
     random_state: Any = 0,
     alternative: str = "two-sided",
 ) -> Result:
-    """Test that (y - es) / scale has mean zero on the days when `q` is exceeded.
+    """Test that `(y - es) / scale` has mean zero on the days when `q` is exceeded.
 
     The statistic is a t-ratio, positive if the tail is worse than forecast. Its p-value comes from
     a bootstrap. The test takes VaR on trust. If many outcomes equal their VaR, the ES is not the
-    mean of the exceedances, and the test is of (z - es) / scale on all days, with z from
+    mean of the exceedances, and the test is of `(z - es) / scale` on all days, with z from
     `scores.shortfall_target`.
 
     Parameters
@@ -502,15 +507,19 @@ def conditional_calibration(
     n_boot: int = 2000,
     random_state: Any = 0,
 ) -> Result:
-    """Test VaR and ES together: both identification residuals should have mean zero.
+    r"""Test VaR and ES together: both identification residuals should have mean zero.
 
-        V = (1{y <= q} - tau, (es - z) / scale),  T = n mean(V)' mean(V V')^-1 mean(V)
+    .. math::
 
-    T is chi-squared(2) in the limit, but it takes hundreds of exceedances to get there. So the
-    p-value comes from the two halves of V instead: a binomial test of the hits, and
-    `exceedance_residual`. If the forecasts are right these are about independent, and so
+        V = (1\{y \le q\} - \tau, (\text{es} - z) / \text{scale}), \qquad
+        T = n \, \text{mean}(V)^\top \text{mean}(V V^\top)^{-1} \text{mean}(V)
 
-        -2 (log p_VaR + log p_ES)  is chi-squared(4)
+    z is from `scores.shortfall_target`. T is :math:`\chi^2_2` in the limit, but it takes hundreds
+    of exceedances to get there. So the p-value comes from the two halves of V instead: a binomial
+    test of the hits, and `exceedance_residual`. If the forecasts are right these are about
+    independent, and so
+
+    .. math:: -2 (\log p_{\text{VaR}} + \log p_{\text{ES}}) \sim \chi^2_4
 
     Parameters
     ----------
@@ -534,7 +543,7 @@ def conditional_calibration(
         "chi-squared" is the published test, with the p-value of T. The others join the two halves,
         and differ only as they do in `dynamic_quantile`.
     n_boot : int, default=2000
-        The number of simulated series. No simulated p-value is below 1 / (n_boot + 1).
+        The number of simulated series. No simulated p-value is below `1 / (n_boot + 1)`.
     random_state : int, numpy.random.Generator or None, default=0
         The seed of the simulation.
 

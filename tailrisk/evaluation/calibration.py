@@ -26,9 +26,9 @@ SIGNIFICANT = 0.05
 
 
 def coverage(y: ArrayLike, q: ArrayLike) -> Any:
-    """The share of `y` at or below its forecast `q`. For a continuous y it should be near tau.
+    r"""The share of `y` at or below its forecast `q`. For a continuous y it should be near `tau`.
 
-        coverage = mean of 1{y <= q}
+    .. math:: \text{coverage} = \frac{1}{n} \sum_i 1\{y_i \le q_i\}
 
     Parameters
     ----------
@@ -65,9 +65,9 @@ def identification(
     lower_es: ArrayLike | None = None,
     upper_es: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Residuals whose means are zero for right forecasts, and positive for ones that are too high.
+    r"""Residuals whose means are zero for right forecasts, and positive for ones that are too high.
 
-        quantile: 1{y <= q} - tau        each ES: es - z
+    .. math:: \text{quantile: } 1\{y \le q\} - \tau, \qquad \text{each ES: } \text{es} - z
 
     with z from `scores.shortfall_target`. Give one ES for the pair (VaR, ES), both for the triplet.
 
@@ -261,9 +261,9 @@ def reliability(y: ArrayLike, forecast: ArrayLike, tau: float | None = None) -> 
 
 
 def decompose(y: ArrayLike, q: ArrayLike, tau: float) -> pd.Series:
-    """Split the mean pinball loss into three parts.
+    r"""Split the mean pinball loss into three parts.
 
-        score = miscalibration - discrimination + uncertainty
+    .. math:: \text{score} = \text{miscalibration} - \text{discrimination} + \text{uncertainty}
 
     Uncertainty is the loss of the best constant. Miscalibration is what replacing each forecast by
     its `reliability` value would save, and discrimination is how far that beats the constant.

@@ -23,9 +23,11 @@ SINGLE_PRECISION = 1e-6  # relative to the scores; networks compute them in sing
 def diebold_mariano(
     first: ArrayLike, second: ArrayLike, lags: int | None = None, clusters: Any = None
 ) -> Result:
-    """Test that two forecasts have the same expected score, given each one's score on each row.
+    r"""Test that two forecasts have the same expected score, given each one's score on each row.
 
-        statistic = mean(first - second) / its standard error
+    .. math::
+
+        \text{statistic} = \text{mean}(\text{first} - \text{second}) / \text{its standard error}
 
     A difference that is the same on every row has no noise to be measured against. That happens
     when constant forecasts are never exceeded, and it gives a p-value of 1 and a warning.
@@ -165,14 +167,16 @@ def murphy(
     tail: Tail = "upper",
     thresholds: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """A Murphy diagram: the mean elementary score of each forecast at each threshold t.
+    r"""A Murphy diagram: the mean elementary score of each forecast at each threshold t.
 
-        quantile:          (1{y <= q} - tau) (1{t < q} - 1{t < y})
-        VaR and upper ES:  1{es < t} (z - t) + max(t - y, 0)
+    .. math::
 
-    Every consistent quantile score is a weighted sum of the first over t; every Fissler-Ziegel
-    score adds one of the second, which the lower tail mirrors. So a forecast whose curves lie
-    lowest everywhere wins under all of them.
+        \text{quantile: } & (1\{y \le q\} - \tau) (1\{t < q\} - 1\{t < y\}) \\
+        \text{VaR and upper ES: } & 1\{\text{es} < t\} (z - t) + \max(t - y, 0)
+
+    z is from `scores.shortfall_target`. Every consistent quantile score is a weighted sum of the
+    first over t; every Fissler-Ziegel score adds one of the second, which the lower tail mirrors.
+    So a forecast whose curves lie lowest everywhere wins under all of them.
 
     Parameters
     ----------
@@ -197,7 +201,8 @@ def murphy(
     References
     ----------
     Ehm, Gneiting, Jordan and Krüger (2016), through the manual of the R package MetricsWeighted.
-    The second score is `scores.fissler_ziegel` with h(x) = min(x, t), up to a term in y alone.
+    The second score is `scores.fissler_ziegel` with :math:`h(x) = \min(x, t)`, up to a term in y
+    alone.
 
     Examples
     --------

@@ -138,9 +138,9 @@ def crossing_share(q: ArrayLike, tolerance: float = TOLERANCE) -> float:
 
 
 def crossing_distance(q: ArrayLike) -> float:
-    """The mean overlap, over all rows and pairs of neighbouring levels.
+    r"""The mean overlap, over all rows and pairs of neighbouring levels.
 
-        distance = mean of max(q[j] - q[j + 1], 0)
+    .. math:: \text{distance} = \text{mean of } \max(q_j - q_{j+1}, 0)
 
     Parameters
     ----------

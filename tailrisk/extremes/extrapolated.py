@@ -26,13 +26,16 @@ ON_THE_FIT = 1e-9  # a smaller scaled excess is rounding: a quantile line rests 
 
 
 class ExtrapolatedTail(TailEstimator):
-    """VaR and ES at an extreme level, from a model at a moderate one and a Pareto tail beyond it.
+    r"""VaR and ES at an extreme level, from a model at a moderate one and a Pareto tail beyond it.
 
     With q and e the `estimator`'s VaR and ES at its own level, each row's excess is scaled by its
     predicted mean excess, and one `ParetoTail` is fitted to all of them:
 
-        r = (y - q) / (e - q)
-        VaR = q + (e - q) VaR of r,  ES = q + (e - q) ES of r
+    .. math::
+
+        r = \frac{y - q}{e - q}, \qquad
+        \text{VaR} = q + (e - q) \, \text{VaR}(r), \qquad
+        \text{ES} = q + (e - q) \, \text{ES}(r)
 
     So the covariates set where a row's tail begins and how wide it is. Its shape is taken to be the
     same for all rows, and `fit` warns if a category or a third of a covariate shows a heavier one.

@@ -60,14 +60,14 @@ def pareto_layer(a: Any, b: Any, u: float, zeta: float, xi: float, sigma: float)
 
 
 class ParetoTail(Model):
-    """The far tail of one sample, from a generalised Pareto distribution beyond a threshold u.
+    r"""The far tail of one sample, from a generalised Pareto distribution beyond a threshold u.
 
-        P(Y > u + x) = zeta (1 + xi x / sigma)^(-1 / xi)
+    .. math:: P(Y > u + x) = \zeta (1 + \xi x / \sigma)^{-1 / \xi}
 
-    zeta is the probability of exceeding u. The shape xi and the scale sigma maximise the likelihood
-    of `likelihood.Excesses`. VaR, ES and a layer's cost are `pareto_var`, `pareto_es` and
-    `pareto_layer` in this module. It takes the values as independent, and the fitted distribution
-    to hold beyond the largest of them.
+    :math:`\zeta` is the probability of exceeding u. The shape :math:`\xi` and the scale
+    :math:`\sigma` maximise the likelihood of `likelihood.Excesses`. VaR, ES and a layer's cost are
+    `pareto_var`, `pareto_es` and `pareto_layer` in this module. It takes the values as independent,
+    and the fitted distribution to hold beyond the largest of them.
 
     Short of u, the model is the sample's own distribution. So at a level that does not reach u, as
     0.99 may not if most values are zero, VaR is the sample's, and ES joins the sample with the tail.
@@ -85,13 +85,13 @@ class ParetoTail(Model):
     Attributes
     ----------
     shape_ : float
-        xi. From 0.5 on the variance is infinite, and from 1 on the mean and ES.
+        The shape :math:`\xi`. From 0.5 on the variance is infinite, and from 1 on the mean and ES.
     scale_ : float
-        sigma, in the unit of y.
+        The scale :math:`\sigma`, in the unit of y.
     threshold_ : float
-        u.
+        The threshold u.
     share_ : float
-        zeta.
+        The probability :math:`\zeta` of exceeding it.
     n_excesses_ : int
         The number of values beyond the threshold.
     misfit_ : float
@@ -178,12 +178,12 @@ class ParetoTail(Model):
         return self
 
     def value_at_risk(self, tau: ArrayLike) -> Any:
-        """The VaR of the fitted tail.
+        r"""The VaR of the fitted tail.
 
         Parameters
         ----------
         tau : float or sequence of float
-            The level or levels, P(Y <= VaR). They must lie in the fitted `tail`.
+            The level or levels, :math:`P(Y \le \text{VaR})`. They must lie in the fitted `tail`.
 
         Returns
         -------
@@ -193,12 +193,12 @@ class ParetoTail(Model):
         return self._at_each_level(self._var, tau)
 
     def expected_shortfall(self, tau: ArrayLike) -> Any:
-        """The ES of the fitted tail. For a shape of 1 or more it is infinite, with a warning.
+        r"""The ES of the fitted tail. For a shape of 1 or more it is infinite, with a warning.
 
         Parameters
         ----------
         tau : float or sequence of float
-            The level or levels, P(Y <= VaR). They must lie in the fitted `tail`.
+            The level or levels, :math:`P(Y \le \text{VaR})`. They must lie in the fitted `tail`.
 
         Returns
         -------
@@ -210,7 +210,7 @@ class ParetoTail(Model):
         return es
 
     def survival(self, x: ArrayLike) -> Any:
-        """The probability of a value beyond x: P(Y > x), or P(Y < x) for the lower tail.
+        """The probability of a value beyond x: :math:`P(Y > x)`, or in a lower tail :math:`P(Y < x)`.
 
         Parameters
         ----------
@@ -234,9 +234,12 @@ class ParetoTail(Model):
         return _plain(np.where(losses > self._u, in_tail, self._sample.survival(losses)))
 
     def layer_cost(self, attachment: ArrayLike, limit: ArrayLike = np.inf) -> Any:
-        """The expected payment of a layer on one value: E[min((Y - attachment)+, limit)].
+        r"""The expected payment of a layer on one value.
 
-        For the lower tail the layer runs downwards, and pays min((attachment - Y)+, limit).
+        .. math:: E[\min((Y - \text{attachment})^+, \text{limit})]
+
+        For the lower tail the layer runs downwards, and pays
+        :math:`\min((\text{attachment} - Y)^+, \text{limit})`.
 
         Parameters
         ----------

@@ -53,9 +53,9 @@ class LinearModel(TailEstimator):
         *,
         clusters: Any = None,
     ) -> pd.DataFrame:
-        """Tabulate the coefficients with their standard errors and intervals.
+        r"""Tabulate the coefficients with their standard errors and intervals.
 
-            interval = estimate ± z × standard error
+        .. math:: \text{interval} = \text{estimate} \pm z \cdot \text{standard error}
 
         Both methods allow the spread to vary with X. They take the rows as independent, unless you
         pass `clusters`. A weight counts as a row's importance here, not as a number of copies.

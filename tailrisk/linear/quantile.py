@@ -65,12 +65,13 @@ def pinball_objective(beta: Floats, X: Floats, y: Floats, tau: float, weights: F
 
 
 class QuantileRegression(LinearModel):
-    """The linear quantile of y given X, at one level or at several.
+    r"""The linear quantile of y given X, at one level or at several.
 
-        minimise over (a, b):  sum of weight * pinball(y, a + X b, tau)
+    .. math:: \min_{a, b} \sum_i w_i \, \text{pinball}(y_i, a + x_i^\top b, \tau)
 
-    That is `pinball_objective`, in this module. The fit is its exact optimum, with no penalty.
-    With `link="log"` the quantile is exp(a + X b): see `log_link.log_link_objective`.
+    with w for `sample_weight`. That is `pinball_objective`, in this module. The fit is its exact
+    optimum, with no penalty. With `link="log"` the quantile is :math:`\exp(a + X b)`: see
+    `log_link.log_link_objective`.
 
     Parameters
     ----------
@@ -180,7 +181,7 @@ class QuantileRegression(LinearModel):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Predict the quantiles, intercept_ + X coef_, or the exponential of that for a log link.
+        """Predict the quantiles, `intercept_ + X @ coef_`, or its exponential for a log link.
 
         Parameters
         ----------

@@ -72,22 +72,22 @@ def qr_cte_objective(gamma: Floats, X: Matrix, q: Floats, z: Floats, weights: Fl
 
 
 class ShortfallRegression(LinearModel):
-    """Linear or multiplicative VaR and ES of y given X, at one level or at several.
+    r"""Linear or multiplicative VaR and ES of y given X, at one level or at several.
 
-        VaR = a + X b,  by quantile regression
-        ES = VaR + X gamma,  with the gamma that minimises the FZ0 score
+    .. math:: \text{VaR} = a + X b, \qquad \text{ES} = \text{VaR} + X \gamma
 
-    That is QR+CTE, and its score is `qr_cte_objective`, in this module. FZ0 needs a positive upper
-    ES. Where the fitted VaR comes near zero or below it, the score is therefore taken of y minus a
+    a and b come from quantile regression, and :math:`\gamma` then minimises the FZ0 score. That is
+    QR+CTE, and its score is `qr_cte_objective`, in this module. FZ0 needs a positive upper ES.
+    Where the fitted VaR comes near zero or below it, the score is therefore taken of y minus a
     constant, which leaves it consistent. The lower tail mirrors all this.
 
     With `link="log"`, for amounts of 0 or more, each covariate multiplies the risk, as in a tariff:
 
-        VaR = exp(a + X b),  by quantile regression of log y
-        ES = exp(c + X d),  with the c and d that minimise the FZ0 score
+    .. math:: \text{VaR} = \exp(a + X b), \qquad \text{ES} = \exp(c + X d)
 
-    Neither score depends on a risk's size. The module `multiplicative` has the equations. Pass a
-    measure of size, such as the sum insured, as its logarithm.
+    a and b come from quantile regression of log y, and c and d then minimise the FZ0 score. Neither
+    score depends on a risk's size. The module `multiplicative` has the equations. Pass a measure of
+    size, such as the sum insured, as its logarithm.
 
     Parameters
     ----------
@@ -97,8 +97,8 @@ class ShortfallRegression(LinearModel):
         Whether ES is the mean above VaR or below it.
     method : {"excess", "two_step", "joint"}, default="excess"
         "excess" is QR+CTE. "two_step" finds ES by least squares of the shortfall target,
-        z = VaR + max(y - VaR, 0) / (1 - tau), on X. "joint" lets FZ0 choose both lines; the result
-        is a local minimum, reached from the plain quantile regression.
+        :math:`z = \text{VaR} + \max(y - \text{VaR}, 0) / (1 - \tau)`, on X. "joint" lets FZ0 choose
+        both lines; the result is a local minimum, reached from the plain quantile regression.
     fit_intercept : bool, default=True
         Whether the lines have intercepts.
     link : {"identity", "log"}, default="identity"
@@ -191,7 +191,7 @@ class ShortfallRegression(LinearModel):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Predict VaR = intercept_ + X coef_, or the exponential of that for a log link.
+        """Predict VaR, `intercept_ + X @ coef_`, or its exponential for a log link.
 
         Parameters
         ----------
@@ -207,7 +207,7 @@ class ShortfallRegression(LinearModel):
         return self._var(self._encode(X))
 
     def predict_es(self, X: Any) -> Floats:
-        """Predict ES = es_intercept_ + X es_coef_, or the exponential of that for a log link.
+        """Predict ES, `es_intercept_ + X @ es_coef_`, or its exponential for a log link.
 
         Where this has crossed VaR, ES is VaR. That underestimates the risk, so it warns if it
         happens in more than 1% of the rows.

@@ -63,9 +63,9 @@ class ClaimModel(TailEstimator):
         return upper_es if tail == "upper" else lower_es
 
     def predict_mean(self, X: Any) -> Floats:
-        """Predict the mean claim: the expected severity.
+        r"""Predict the mean claim: the expected severity.
 
-            mean = tau lower ES + (1 - tau) upper ES
+        .. math:: \text{mean} = \tau \, \text{lower ES} + (1 - \tau) \, \text{upper ES}
 
         Parameters
         ----------

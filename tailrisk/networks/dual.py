@@ -74,13 +74,16 @@ class _Towers(nn.Module):
 @with_shared_help
 @dataclass(repr=False, eq=False)
 class NonCrossingDualNetwork(ShortfallNetwork):
-    """VaR and ES at several levels, from two networks that cannot contradict each other.
+    r"""VaR and ES at several levels, from two networks that cannot contradict each other.
 
-    One network gives the positive steps delta, the other the positive steps gamma.
+    One network gives the positive steps :math:`\delta`, the other the positive steps
+    :math:`\gamma`. With q for VaR and e for ES, at the levels :math:`\tau_j`,
 
-        VaR[j] = VaR[j - 1] + delta[j]
-        ES[j] = max(VaR[j], ES[j - 1]) + gamma[j]
-        loss = sum over the levels of 1{y > VaR} (y - VaR) / ES + (1 - tau) (VaR / ES - 1 + log ES)
+    .. math::
+
+        q_j &= q_{j-1} + \delta_j \\
+        e_j &= \max(q_j, e_{j-1}) + \gamma_j \\
+        \text{loss} &= \sum_j [\max(y - q_j, 0) / e_j + (1 - \tau_j) (q_j / e_j - 1 + \log e_j)]
 
     As code, these are `heads.AdditiveHead.forward`, `heads.ShortfallHead.forward`, and `joint_loss`
     in this module. A response that can be negative is shifted, because the loss needs a positive
@@ -159,7 +162,7 @@ class NonCrossingDualNetwork(ShortfallNetwork):
         return self._by_level(es)
 
     def predict_level(self, X: Any, y: ArrayLike) -> Floats:
-        """Find each observation's conditional percentile, P(Y <= y).
+        r"""Find each observation's conditional percentile, :math:`P(Y \le y)`.
 
         Between the fitted levels it is interpolated on the normal scale. Beyond the outermost it
         follows the exponential tail that has the fitted ES. On the other side the model has no
@@ -195,7 +198,7 @@ class NonCrossingDualNetwork(ShortfallNetwork):
     def predict_intervals(
         self, X: Any, confidence: float = 0.9, n_boot: int = 20, random_state: Any = None
     ) -> pd.DataFrame:
-        """Compute bootstrap intervals for VaR and ES: estimate ± z × std_error.
+        """Compute bootstrap intervals for VaR and ES, from a standard error and a normal quantile.
 
         It trains more networks, with random exponential weights on the rows, in `n_jobs` processes.
         Their scatter shows the noise of the data and of training, but not a bias that all share.

@@ -38,11 +38,15 @@ GAMMA_REMEDIES = {
 
 
 def gamma_triplet(mean: ArrayLike, shape: float, tau: float) -> Floats:
-    """Lower ES, quantile and upper ES of gamma distributions.
+    r"""Lower ES, quantile and upper ES of gamma distributions.
 
-        lower ES = mean G(q) / tau,  upper ES = mean (1 - G(q)) / (1 - tau)
+    .. math::
 
-    G is the gamma distribution function with the shape + 1 and the same rate, shape / mean.
+        \text{lower ES} = \text{mean} \cdot \frac{G(q)}{\tau}, \qquad
+        \text{upper ES} = \text{mean} \cdot \frac{1 - G(q)}{1 - \tau}
+
+    q is the quantile. G is the gamma distribution function with the shape `shape + 1` and the same
+    rate, `shape / mean`.
 
     Parameters
     ----------
@@ -83,13 +87,13 @@ def gamma_triplet(mean: ArrayLike, shape: float, tau: float) -> Floats:
 @with_shared_help
 @dataclass(repr=False, eq=False)
 class DeepGammaRegression(ClaimNetwork):
-    """A network for the mean of a positive claim, and the triplet of a gamma distribution around it.
+    r"""A network for the mean of a positive claim, and the triplet of a gamma distribution around it.
 
-        mean = exp(raw),  loss = 2 (y / mean - 1 - log(y / mean))
+    .. math:: \mu = \exp(\text{raw}), \qquad \text{loss} = 2 (y / \mu - 1 - \log(y / \mu))
 
-    The loss is the gamma deviance, `scores.bregman` with b = 0. `gamma_triplet` does the rest.
-    After training, one factor makes the means add up to the training claims, with their weights.
-    It fades out for risks that are too small to matter to that total.
+    :math:`\mu` is the mean. The loss is the gamma deviance, `scores.bregman` with :math:`b = 0`.
+    `gamma_triplet` does the rest. After training, one factor makes the means add up to the training
+    claims, with their weights. It fades out for risks that are too small to matter to that total.
 
     Parameters
     ----------
@@ -156,9 +160,11 @@ class DeepGammaRegression(ClaimNetwork):
 
 
 class GammaGLM(ClaimModel):
-    """The gamma GLM with a log link, and the triplet that it implies.
+    r"""The gamma GLM with a log link, and the triplet that it implies.
 
-        mean = exp(intercept_ + X coef_)
+    .. math:: \text{mean} = \exp(a + X b)
+
+    a is `intercept_`, and b is `coef_`.
 
     Parameters
     ----------

@@ -20,7 +20,7 @@ SMALLEST_RISE = 0.01  # a unit that starts flat would never learn
 
 
 def positive(x: Tensor) -> Tensor:
-    """exp(x), limited so that it neither overflows nor becomes zero.
+    r"""The exponential, limited so that it neither overflows nor becomes zero.
 
     Parameters
     ----------
@@ -30,11 +30,11 @@ def positive(x: Tensor) -> Tensor:
     Returns
     -------
     Tensor
-        exp(x), with x first clamped to [-25, 25].
+        :math:`\exp(x)`, with x first clamped to :math:`[-25, 25]`.
 
     References
     ----------
-    Fissler, Merz and Wüthrich (2023), section 3.3, where it is the inverse of the link h+.
+    Fissler, Merz and Wüthrich (2023), section 3.3, where it is the inverse of the link :math:`h_+`.
 
     Examples
     --------
@@ -45,9 +45,9 @@ def positive(x: Tensor) -> Tensor:
 
 
 class IndependentHead(nn.Module):
-    """One output for each level, with nothing to keep them in order.
+    r"""One output for each level, with nothing to keep them in order.
 
-        q[j] = raw[j],  or exp(raw[j]) with the log link
+    .. math:: q_j = \text{raw}_j, \qquad \text{or } \exp(\text{raw}_j) \text{ with the log link}
 
     Parameters
     ----------
@@ -97,9 +97,12 @@ class IndependentHead(nn.Module):
 
 
 class AdditiveHead(nn.Module):
-    """The lowest output, then a positive step up to each next.
+    r"""The lowest output, then a positive step up to each next.
 
-        q[0] = raw[0],  q[j] = q[j - 1] + delta[j],  delta[j] = exp(raw[j])
+    .. math::
+
+        q_0 = \text{raw}_0, \qquad q_j = q_{j-1} + \delta_j, \qquad
+        \delta_j = \exp(\text{raw}_j)
 
     Parameters
     ----------
@@ -108,7 +111,7 @@ class AdditiveHead(nn.Module):
     start : array-like of shape (levels,)
         The increasing outputs before training.
     log_link : bool, default=False
-        Whether the lowest output is positive too: q[0] = exp(raw[0]).
+        Whether the lowest output is positive too: :math:`q_0 = \exp(\text{raw}_0)`.
 
     Attributes
     ----------
@@ -157,9 +160,12 @@ class AdditiveHead(nn.Module):
 
 
 class MultiplicativeHead(nn.Module):
-    """The highest output, then each as a share of the next. All are positive.
+    r"""The highest output, then each as a share of the next. All are positive.
 
-        q[last] = exp(raw[last]),  q[j] = sigmoid(raw[j]) q[j + 1]
+    .. math::
+
+        q_{\text{last}} = \exp(\text{raw}_{\text{last}}), \qquad
+        q_j = \text{sigmoid}(\text{raw}_j) \, q_{j+1}
 
     Parameters
     ----------
@@ -212,9 +218,13 @@ class MultiplicativeHead(nn.Module):
 
 
 class ShortfallHead(nn.Module):
-    """Upper ES on top of ordered VaRs `q`: each is above its VaR and above the ES before it.
+    r"""Upper ES on top of ordered VaRs `q`: each is above its VaR and above the ES before it.
 
-        es[0] = q[0] + gamma[0],  es[j] = max(q[j], es[j - 1]) + gamma[j],  gamma[j] = exp(raw[j])
+    .. math::
+
+        \text{ES}_0 = q_0 + \gamma_0, \qquad
+        \text{ES}_j = \max(q_j, \text{ES}_{j-1}) + \gamma_j, \qquad
+        \gamma_j = \exp(\text{raw}_j)
 
     Parameters
     ----------
@@ -274,14 +284,17 @@ class ShortfallHead(nn.Module):
 
 
 class MonotoneHead(nn.Module):
-    """A hidden layer with the level as an input, through positive weights only.
+    r"""A hidden layer with the level as an input, through positive weights only.
 
-        curve(level) = sum over k of exp(height[k]) sigmoid(sharpness (level + offset[k]))
-        q(level) = shift + exp(stretch) (curve(level) - curve(0))
+    .. math::
 
-    The features set height, offset, shift and stretch. Whatever these are, each term rises with
-    the level, and so does q. The first and the last unit are softplus functions in place of
-    sigmoids. They are unbounded, which keeps the tails from flattening out.
+        c(u) &= \sum_k \exp(\text{height}_k) \,
+            \text{sigmoid}(\text{sharpness} \cdot (u + \text{offset}_k)) \\
+        q(u) &= \text{shift} + \exp(\text{stretch}) (c(u) - c(0))
+
+    u is the `level`. The features set height, offset, shift and stretch. Whatever these are, each
+    term rises with the level, and so does q. The first and the last unit are softplus functions in
+    place of sigmoids. They are unbounded, which keeps the tails from flattening out.
 
     Parameters
     ----------
@@ -328,14 +341,15 @@ class MonotoneHead(nn.Module):
         self.shift_and_stretch = _starting_at(width, torch.stack([shift, stretch]))
 
     def forward(self, features: Tensor, level: Tensor) -> Tensor:
-        """Compute the quantiles.
+        r"""Compute the quantiles.
 
         Parameters
         ----------
         features : Tensor of shape (rows, width)
             The outputs of the last hidden layer.
         level : Tensor of shape (levels,)
-            An increasing function of tau, such as its normal score, on the scale of the knots.
+            An increasing function of :math:`\tau`, such as its normal score, on the scale of the
+            knots.
 
         Returns
         -------

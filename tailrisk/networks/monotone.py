@@ -78,17 +78,20 @@ class _MonotoneNetwork(Network):
 @with_shared_help
 @dataclass(repr=False, eq=False)
 class MonotoneQuantileNetwork(ShortfallNetwork):
-    """The monotone composite quantile regression network, MCQRNN: a whole quantile function.
+    r"""The monotone composite quantile regression network, MCQRNN: a whole quantile function.
 
     The level is an input that reaches the output through positive weights only, so the quantiles
     cannot cross, and the model answers at any level.
 
-        q(tau) = shift + sum of positive weights times rising functions of tau
-        loss = mean over the levels of (tau - 1{y <= q}) (y - q)
-        upper ES(tau) = integral of q from tau to 1, divided by 1 - tau
+    .. math::
 
-    As code, these are `heads.MonotoneHead.forward`, and `composite_loss` and `integrate_tail` in
-    this module. If y was never negative in training, no prediction is.
+        q(\tau) &= \text{shift} + \sum_k w_k f_k(\tau) \\
+        \text{loss} &= \text{mean over the levels of } (\tau - 1\{y \le q\}) (y - q) \\
+        \text{upper ES}(\tau) &= \frac{1}{1 - \tau} \int_\tau^1 q(u) \, du
+
+    The weights :math:`w_k` are positive, and the functions :math:`f_k` increase. As code, the three
+    lines are `heads.MonotoneHead.forward`, and `composite_loss` and `integrate_tail` in this
+    module. If y was never negative in training, no prediction is.
 
     Early stopping shrinks a small group's forecasts toward the rest. In simulations where most rows
     were zero, the VaR of the riskiest tenth was 10% to 20% too low. Check such a group with

@@ -19,10 +19,10 @@ from tailrisk.scores import pinball
 @with_shared_help
 @dataclass(repr=False, eq=False)
 class DeepQuantileRegression(NetworkModel):
-    """Quantiles at several levels, from one network that minimises their mean pinball loss.
+    r"""Quantiles at several levels, from one network that minimises their mean pinball loss.
 
-        q[j] = q[j - 1] + exp(raw[j])    in `heads.AdditiveHead.forward`
-        q[j] = sigmoid(raw[j]) q[j + 1]  in `heads.MultiplicativeHead.forward`
+    - :math:`q_j = q_{j-1} + \exp(\text{raw}_j)` in `heads.AdditiveHead.forward`.
+    - :math:`q_j = \text{sigmoid}(\text{raw}_j) \, q_{j+1}` in `heads.MultiplicativeHead.forward`.
 
     The loss is `scores.pinball`. If y was never negative in training, no prediction is.
 

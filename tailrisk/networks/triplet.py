@@ -28,17 +28,22 @@ from tailrisk.scores import shortfall_target, triplet
 @with_shared_help
 @dataclass(repr=False, eq=False)
 class CompositeTripletRegression(ClaimNetwork):
-    """A positive claim's `tau`-quantile and its means below and above, from one network.
+    r"""A positive claim's `tau`-quantile and its means below and above, from one network.
 
-        lower ES = exp(raw[0]),  quantile = lower ES + exp(raw[1]),  upper ES = quantile + exp(raw[2])
-        mean = tau lower ES + (1 - tau) upper ES
-        loss = sum over two parts of w [phi(y) - phi(e) - phi'(e) (z - e)]
+    .. math::
+
+        \text{lower ES} &= \exp(\text{raw}_0) \\
+        \text{quantile} &= \text{lower ES} + \exp(\text{raw}_1) \\
+        \text{upper ES} &= \text{quantile} + \exp(\text{raw}_2) \\
+        \text{mean} &= \tau \, \text{lower ES} + (1 - \tau) \, \text{upper ES} \\
+        \text{loss} &= \sum_{\text{two parts}} w \, [\phi(y) - \phi(e) - \phi'(e) (z - e)]
 
     In a part, e is the forecast of one ES or of the mean, and z is the quantity whose mean that is.
-    As code, the first line is `heads.AdditiveHead.forward`, and the loss is `scores.triplet`, which
-    is applied to the claims over their mean. After training, `balance.fit_balance` corrects the two
-    ESs so that the fitted means add up to the training claims, with their weights. The correction
-    fades out for risks that are too small to matter to that total.
+    As code, the first three lines are `heads.AdditiveHead.forward`, and the loss is
+    `scores.triplet`, which is applied to the claims over their mean. After training,
+    `balance.fit_balance` corrects the two ESs so that the fitted means add up to the training
+    claims, with their weights. The correction fades out for risks that are too small to matter to
+    that total.
 
     Parameters
     ----------
@@ -64,11 +69,11 @@ class CompositeTripletRegression(ClaimNetwork):
     -----
     These defaults differ from the paper. The notebook ``replications/fissler`` compares the score's.
 
-    - Both parts of the score have the power b = 0 and the weight 1. The paper chooses them from
-      the data, as `scoring="auto"` does.
+    - Both parts of the score have the power :math:`b = 0` and the weight 1. The paper chooses them
+      from the data, as `scoring="auto"` does.
     - "auto" estimates each variance function by a gamma GLM of the squared residuals. The paper
-      fits a line through their logarithms. The factors tau and 1 - tau in the weights are ours, and
-      so is the cap of 0.5 on the upper power.
+      fits a line through their logarithms. The factors :math:`\tau` and :math:`1 - \tau` in the
+      weights are ours, and so is the cap of 0.5 on the upper power.
     - The paper adds the pinball loss to the score. `scoring={"w_pinball": 1}` does so, in units of
       the mean claim.
     - The paper does not balance the ESs.

@@ -19,9 +19,9 @@ LAST_YEAR = 2200
 
 
 def log_returns(prices: pd.Series) -> pd.Series:
-    """Percent log returns of prices in time order.
+    r"""Percent log returns of prices in time order.
 
-    return[t] = 100 log(price[t] / price[t - 1])
+    .. math:: \text{return}_t = 100 \log(\text{price}_t / \text{price}_{t-1})
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ def prepare_returns(
     *,
     changes: bool = False,
 ) -> tuple[pd.Series, list[str]]:
-    """Return a series of returns, oldest first, and notes on each step.
+    r"""Return a series of returns, oldest first, and notes on each step.
 
     Rows without a value or a date are left out, not filled in. So are those with a repeated code
     for a missing value, such as -99.99. Extreme returns are named, and stay.
@@ -82,8 +82,9 @@ def prepare_returns(
         Whether `column` holds prices, which become percent log returns. By default, prices are
         recognised by being positive and each close to the one before.
     changes : bool, default=False
-        Whether `column` holds prices that are to become price[t] - price[t - 1], in their own
-        unit. Unlike log returns, these exist where a price is zero or negative.
+        Whether `column` holds prices that are to become
+        :math:`\text{price}_t - \text{price}_{t-1}`, in their own unit. Unlike log returns, these
+        exist where a price is zero or negative.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """`help()` on a public name explains every argument, what comes back, and the source."""
 
+import importlib
 import inspect
 import re
 
@@ -8,6 +9,7 @@ import pytest
 import tailrisk as tr
 from tailrisk import teaching
 from tailrisk._core.model import Model
+from tailrisk.tools.book import manual
 
 PACKAGES = [tr, tr.caviar, tr.credibility, tr.datasets, tr.evaluation, tr.linear, tr.networks]
 MODULES = [tr.networks.heads, tr.plots, tr.scores]
@@ -67,3 +69,39 @@ def test_there_is_an_example_and_a_source(name):
     # Drawing, reading a file and the teaching kit implement nobody's method.
     if not thing.__module__.startswith(("tailrisk.plots", "tailrisk.reading", "tailrisk.teaching")):
         assert sections(thing).get("References", "").strip()
+
+
+def typed_formulas(docstring):
+    """The lines that hold a formula outside `.. math::`, `:math:`, code and the examples."""
+    text = docstring.partition("\nExamples\n---")[0].partition("\n>>> ")[0]
+    text = re.sub(r"^\.\. math::.*(\n+ +.+)*", "", text, flags=re.M)
+    text = re.sub(r"`+[^`]+`+|^\S.* : .*", "", text, flags=re.M)
+    signs = r"[=^<>\\]|\b(exp|log|max|min|sqrt|sum)\(|\b(delta|phi|sigma|tau|xi|zeta)\b"
+    return [line for line in text.splitlines() if re.search(signs, line)]
+
+
+def test_a_typed_formula_is_noticed():
+    assert typed_formulas("A score.\n\n    S = y - q\n\nIt has exp(x).\nAnd 1 - tau.") == [
+        "    S = y - q",
+        "It has exp(x).",
+        "And 1 - tau.",
+    ]
+    assert not typed_formulas("It is :math:`x^2`.\n\n.. math::\n\n    S = y\n\nFor `tau=1`.")
+
+
+@pytest.mark.parametrize("name", manual.MODULES)
+def test_the_reference_can_typeset_every_formula(name):
+    module = importlib.import_module(f"tailrisk.{name}")
+    things = [module]
+    for kind, member in re.findall(
+        r"auto(\w+):: (\w+)$", manual._reference(module.__name__, ""), re.M
+    ):
+        if kind == "method":
+            owner = next(thing for thing in reversed(things) if inspect.isclass(thing))
+            things.append(getattr(owner, member))
+        else:
+            things.append(getattr(module, member))
+    for thing in things:
+        assert not typed_formulas(inspect.getdoc(thing) or ""), thing
+        # Without the r before a docstring, \tau holds a tab, and \frac a form feed.
+        assert not re.search("[\a\b\f\r\t\v]", thing.__doc__ or ""), thing

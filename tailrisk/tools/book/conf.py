@@ -10,6 +10,7 @@ from sphinx.application import Sphinx
 project = "tailrisk"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 extensions.append("sphinx.ext.githubpages")  # or GitHub Pages may drop _static and _figures
+extensions += ["tailrisk.tools.book.citations", "tailrisk.tools.book.search"]
 
 # Markdown means here what it means in JupyterLab.
 myst_enable_extensions = ["dollarmath", "strikethrough"]
@@ -38,7 +39,7 @@ html_theme = "furo"
 html_title = "tailrisk"
 html_static_path = [str(Path(__file__).with_name("static")), str(MATHJAX)]
 html_css_files = ["book.css"]
-html_js_files = ["sliders.js", "formulas.js", "book.js"]
+html_js_files = ["sliders.js", "formulas.js", "book.js", "search.js"]
 html_copy_source = False
 html_show_copyright = False
 html_show_search_summary = False  # a page in a folder may not fetch the others
@@ -58,25 +59,19 @@ html_theme_options = {
     },
 }
 
-# Code between backticks, or what reStructuredText would take for a link: `coef_` or `|y|`, bare.
-CODE = re.compile(r"`+[^`]+`+|(?P<bare>\b\w+_\b(?!.* : )|(?<=\s)\|\w+\|(?=[\s.,]))")
+# Code or a formula between backticks, or what reStructuredText would take for a link: `coef_`, bare.
+CODE = re.compile(r"`+[^`]+`+|(?P<bare>\b\w+_\b(?!.* : ))")
 
 
-def _keep_formulas_as_typed(
+def _quote_fitted_attributes(
     app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]
 ) -> None:
-    """The docstrings are written for `help()`, where an indented paragraph is a formula."""
     paragraphs = []
-    follows_prose = False
     for paragraph in "\n".join(lines).split("\n\n"):
-        indented = paragraph.startswith(" ")
-        if indented and follows_prose:
-            paragraphs.append("::")
-        if indented or ">>>" in paragraph:
+        if paragraph.startswith((" ", ".. math::")) or ">>>" in paragraph:
             paragraphs.append(paragraph)
         else:
             paragraphs.append(CODE.sub(_in_backticks, paragraph))
-        follows_prose = not paragraph.rpartition("\n")[2].startswith(" ")
     lines[:] = "\n\n".join(paragraphs).split("\n")
 
 
@@ -86,4 +81,4 @@ def _in_backticks(code: re.Match[str]) -> str:
 
 def setup(app: Sphinx) -> None:
     """Let our rule see each docstring before napoleon does, whose priority is 500."""
-    app.connect("autodoc-process-docstring", _keep_formulas_as_typed, priority=400)
+    app.connect("autodoc-process-docstring", _quote_fitted_attributes, priority=400)

@@ -90,18 +90,58 @@ from tailrisk.teaching import explore
 display(Math("x^2"), SVG('<svg xmlns="http://www.w3.org/2000/svg"><circle r="9"/></svg>'))
 explore(lambda fig, n: fig.set_label(f"Only at {n}."), n=SelectionSlider(options=[1, 2]))
 """
+LONG_LESSON = r"""# %% [markdown]
+# # 97 · Long
+#
+# Wüthrich and Merz (2023) are not linked by hand, and `Savage (1971)` is code. See our
+# [replication](replications/fissler.ipynb).
+#
+# | policyholder | attachment_point_1 | attachment_point_2 | attachment_point_3 | attachment_point_4 | attachment_point_5 | attachment_point_6 |
+# |---|---|---|---|---|---|---|
+# | A | 1 | 2 | 3 | 4 | 5 | 987654321 |
+
+# %%
+import pandas as pd
+
+from tailrisk.teaching import check
+
+print("ThinTailWarning: Only 2.51 points lie in the tail, so the estimate is unreliable. Use more data.")
+print("mean of the losses:   25.0   10.0   0.5   25.0   10.0   0.5   25.0   10.0   0.5   25.0")
+check("04-project-property", ...)
+pd.DataFrame({f"column_{k}": [123456000 + k] for k in range(14)})
+
+# %% [markdown]
+# Ordinary animals: a giraffe, and a tall tree.
+#
+# <div style="height: 4000px"></div>
+#
+# $$\sum_i x_i$$
+#
+# <details><summary>Far below</summary>
+#
+# The tall giraffe of Bühlmann was galloping.
+#
+# </details>
+#
+# <div style="height: 4000px"></div>
+"""
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """Lesson 0, its solutions, and small lessons such as a teacher might add."""
     home = tmp_path_factory.mktemp("mön cours")
-    (home / "small.py").write_text(SMALL_LESSON, "utf-8")
-    (home / "other.py").write_text(OTHER_OUTPUTS, "utf-8")
-    added = {Path("98_other.ipynb"): home / "other.py", Path("99_small.ipynb"): home / "small.py"}
+    added = {}
+    for name, text in {
+        "97_long": LONG_LESSON,
+        "98_other": OTHER_OUTPUTS,
+        "99_small": SMALL_LESSON,
+    }.items():
+        (home / f"{name}.py").write_text(text, "utf-8")
+        added[Path(f"{name}.ipynb")] = home / f"{name}.py"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(export, "sources", lambda solutions=True: sources(solutions) | added)
-        pages = export.export(home / "site", ["0", "98", "99"], address=ADDRESS + "/")
+        pages = export.export(home / "site", ["0", "97", "98", "99"], address=ADDRESS + "/")
     assert pages[-1] == home / "site" / "index.html"
     assert sorted(pages) == sorted(set(pages)) and all(page.exists() for page in pages)
     return home / "site"
@@ -149,6 +189,7 @@ def check_links(site):
     anchors = {path: {tag["id"] for tag in soup.select("[id]")} for path, soup in soups.items()}
     for path, soup in soups.items():
         assert not soup.select(".problematic, .system-message, .xref.myst"), path
+        assert not re.search(r"<a\s[^>]*>[^<]*<a\s", path.read_text("utf-8")), path
         assert all(image["alt"] for image in soup.select("img")), path
         for tag in soup.select("[href], [src]"):
             address = urlsplit(tag.get("href") or tag.get("src") or "")
@@ -184,7 +225,7 @@ def test_the_front_page_leads_to_every_part(site, page):
     captions = page.locator(".sidebar-tree .caption").all_text_contents()
     assert captions == ["Start here", "Further lessons", "Manual", "Reference", "Solutions"]
     lessons = page.locator("#the-lessons li a").all_inner_texts()
-    assert lessons == ["0 · Welcome", "98 · Other outputs", "99 · Small"]
+    assert lessons == ["0 · Welcome", "97 · Long", "98 · Other outputs", "99 · Small"]
     assert drag_changes_the_picture(page, "level τ")
     page.get_by_role("link", name="Linear models").click()
     expect(page.locator("article")).to_contain_text("intercept_ (float or ndarray")
@@ -330,12 +371,99 @@ def test_paper_has_one_plain_column(site, page):
     expect(page.get_by_placeholder("Search")).to_be_hidden()
 
 
-def test_the_search_finds_a_word(site, page):
+def test_paper_cuts_no_table_and_has_a_projects_pass_marks(site, page):
+    visit(page, site / "97_long.html")
+    assert len(overflowing(page, ".table-wrapper, .output")) == 2
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 642, "height": 970})  # A4, inside the margins
+    assert not overflowing(page, ".table-wrapper, .output")
+    for number in ["987654321", "123456013"]:
+        box = page.get_by_role("cell", name=number).bounding_box()
+        assert box["x"] + box["width"] <= 642
+    expect(page.get_by_text("relative error of ES must be within")).to_be_visible()
+    expect(page.get_by_text("Hint 1")).to_be_hidden()
+
+
+def test_on_a_phone_a_printed_warning_wraps_and_columns_do_not(site, page):
+    page.set_viewport_size(PHONE)
+    visit(page, site / "97_long.html")
+    warning = page.locator("pre.output").get_by_text("ThinTailWarning").bounding_box()
+    assert warning["x"] + warning["width"] <= PHONE["width"]
+    expect(page.locator(".sentence")).to_have_count(1)
+    assert overflowing(page, "pre.output")
+
+
+@pytest.mark.parametrize(
+    ("name", "citation", "entry"),
+    [
+        ("97_long", "Wüthrich and Merz (2023)", "Statistical Foundations"),
+        ("reference/scores", "Vidal-Llana et al. (2026)", "Non-crossing neural network"),
+        ("data/README", "Koenker and Bassett (1982)", "Robust tests"),
+    ],
+)
+def test_a_citation_in_plain_text_leads_to_its_entry(site, page, name, citation, entry):
+    visit(page, site / f"{name}.html")
+    expect(page.locator("article a", has_text="Savage")).to_have_count(0)
+    page.get_by_role("link", name=citation).first.click()
+    expect(page.locator("li:has(:target)")).to_contain_text(entry)
+    expect(page.locator("li:has(:target)")).to_be_in_viewport()
+
+
+def test_a_replication_that_is_left_out_leads_to_its_summary(site, page):
+    visit(page, site / "97_long.html")
+    page.locator("article").get_by_role("link", name="replication").click()
+    expect(page.locator("section:target > h2")).to_contain_text("Fissler")
+
+
+def test_the_reference_typesets_its_formulas(site, page):
+    for path in (site / "reference").glob("*.html"):
+        check_formulas_and_width(page, path)
+    visit(page, site / "reference" / "measures.html")
+    expect(page.locator("div.math [data-mml-node=mfrac]").first).to_be_visible()
+
+
+def test_the_manual_has_every_page_of_docs(site):
+    names = {path.stem for path in (site / "docs").glob("*.html")}
+    assert names == {path.stem for path in ROOT.glob("docs/*.md")}
+
+
+def test_the_plans_lead_to_the_lessons(site, page):
+    visit(page, site / "docs" / "plans.html")
+    expect(page.locator("article a[href='../00_welcome.html']").first).to_contain_text("Welcome")
+
+
+def search(page, site, query):
     visit(page, site / "index.html")
-    page.get_by_placeholder("Search").fill("zebra")
+    page.get_by_placeholder("Search").fill(query)
     page.keyboard.press("Enter")
-    page.locator("#search-results").get_by_role("link", name="99 · Small").click()
-    expect(page.locator("h1")).to_contain_text("99 · Small")
+    page.get_by_text("Search finished").wait_for()
+    return page.locator("#search-results a")
+
+
+@pytest.mark.parametrize("query", ["tall giraffe", "gallops", "Buhlmann", "Buehlmann", "Bühlmann"])
+def test_a_search_hit_opens_unfolded_and_in_view(site, page, query):
+    search(page, site, query).filter(has_text="97 · Long").click()
+    passage = page.get_by_text("was galloping")
+    expect(passage).to_be_in_viewport(timeout=PATIENCE)
+    expect(passage).to_have_class("found")
+    expect(page).to_have_url((site / "97_long.html").as_uri())
+
+
+@pytest.mark.parametrize(
+    ("query", "result", "passage"),
+    [
+        ("tr.CredibleRisk", "tailrisk.credibility.CredibleRisk", "CredibleRisk("),
+        ("ev.kupiec", "tailrisk.evaluation.kupiec", "kupiec("),
+        ("Wuthrich", "Bibliography", "Wüthrich"),
+        ("CVaR", "Notation", "CVaR"),
+    ],
+)
+def test_the_search_finds_a_name_as_a_reader_types_it(site, page, query, result, passage):
+    search(page, site, query).filter(has_text=result).first.click()
+    found = page.locator(".found, dt:target")
+    expect(found).to_contain_text(passage, timeout=PATIENCE)
+    expect(found).to_be_in_viewport(timeout=PATIENCE)
 
 
 @pytest.mark.parametrize("name", ["00_welcome", "solutions/00_welcome"])

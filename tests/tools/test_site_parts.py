@@ -11,6 +11,7 @@ from PIL import Image
 from tailrisk.teaching.frames import Painter
 from tailrisk.teaching.sliders import Explorer, slider
 from tailrisk.tools import export
+from tailrisk.tools.book.citations import linked
 from tailrisk.tools.book.contents import front_page, relink
 from tailrisk.tools.book.grids import DPI, draw_grid
 from tailrisk.tools.course import lessons, needs_download, sources
@@ -79,6 +80,31 @@ def test_a_large_grid_is_thinned_but_keeps_its_ends_and_its_start(budget):
 )
 def test_a_link_leads_to_a_page_or_becomes_text(text, expected):
     assert relink(text, Path("docs/a.md"), [Path("01_a.ipynb"), Path("docs/data.md")]) == expected
+
+
+@pytest.mark.parametrize(
+    "place", [p for p in sources() if p.parent.name == "replications"], ids=str
+)
+def test_the_manual_has_a_summary_for_each_replication(place):
+    link = relink(f"[it]({place.as_posix()})", Path("01_a.ipynb"), [])
+    assert f'href="docs/replications.html#{place.stem.replace("_", "-")}' in link
+
+
+@pytest.mark.parametrize(
+    ("text", "anchors"),
+    [
+        ("Koenker (2005), and Koenker and\nBassett (1978)", ["koenker-2005", "koenker-1978"]),
+        ("Fissler et al. (2023) or (Fissler, Merz and Wüthrich, 2023)", ["fissler-2023"] * 2),
+        ("Engel (1857) and Koenker and Bassett (1982)", ["koenker-1982"]),
+        ("De Jong and Heller (2008)", ["de-jong-2008"]),
+        ("Barone-Adesi, Giannopoulos and Vosper (1999)", ["barone-adesi-1999"]),
+        ("Chen and Smith (1985), Goldsmith (1985), Smith (1986), Smith, 19850", []),
+    ],
+)
+def test_only_a_work_of_the_bibliography_is_linked(text, anchors):
+    parts = linked(text, "b.html")
+    assert "".join(part.astext() for part in parts) == text
+    assert [link["refuri"] for link in parts[1::2]] == [f"b.html#{anchor}" for anchor in anchors]
 
 
 def test_the_navigation_has_every_lesson_once_and_in_its_track():

@@ -46,7 +46,7 @@ Notes: Move $\tau$.
 
 ### A number and a result
 
-The share is << value("share", ".1%") >>.
+The share is << value("share", ".1%") >>. See Savage (1971) and [Kupiec (1995)](../bibliography.md#kupiec-1995).
 
 << result("Definition 1.1") >>
 
@@ -96,7 +96,7 @@ def small(tmp_path_factory):
         patch.setattr(export, "sources", lambda *_: {SMALL: folder / "lesson.py"})
         patch.setattr(decks, "deck_of", lambda place: folder / place.with_suffix(".md"))
         [(_, deck)] = export.run_each(
-            lambda place, run: export._page(place, run, True, folder), [SMALL], 1
+            lambda place, run: export._page(place, run, True, folder, None), [SMALL], 1
         )
     export.build_slides({SMALL.with_suffix(".md"): deck}, folder / "source", folder)
     return folder
@@ -153,6 +153,13 @@ def test_sliders_follow_the_mouse_and_the_keyboard_without_turning_the_page(smal
     page.keyboard.press("PageDown")
     assert "The share is 12.5%" in page.evaluate("Reveal.getCurrentSlide().innerText")
     assert "Read it out" in page.evaluate("Reveal.getSlideNotes()")
+
+
+def test_a_citation_on_a_slide_leads_to_the_books_bibliography(small, open_deck):
+    links = open_deck(small, SMALL, "#/1/2").locator("section.present > p a")
+    bibliography = (small / "docs" / "bibliography.html").as_uri()
+    expected = [f"{bibliography}#savage-1971", f"{bibliography}#kupiec-1995"]
+    assert links.evaluate_all("links => links.map(link => link.href)") == expected
 
 
 def test_a_handout_has_a_page_for_each_slide(small, open_deck):

@@ -5,4 +5,5 @@ Sphinx makes the book. This package only writes its Markdown: `notebooks` for th
 `results` sets the numbered results in boxes, and collects them on one page.
 `colab` makes the notebooks for Google Colab.
 `grids` draws the sliders' pictures beforehand, and `conf` holds Sphinx's settings.
+`citations` and `search` are small extensions of Sphinx.
 """

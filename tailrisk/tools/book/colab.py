@@ -32,8 +32,9 @@ def install_in_colab(address):
         raise RuntimeError("The course could not be installed.\\n" + pip.stderr)
     importlib.invalidate_caches()
     # Python cannot replace a package that it has imported already.
-    for name in ["matplotlib", "numpy", "pandas"]:
-        if name in sys.modules and sys.modules[name].__version__ != importlib.metadata.version(name):
+    for name in ["matplotlib", "numpy", "pandas", "scipy", "scikit-learn"]:
+        module = sys.modules.get(name.replace("scikit-", "sk"))
+        if module and module.__version__ != importlib.metadata.version(name):
             raise RuntimeError("Installed. Now choose Runtime → Restart session and run all.")
 
 

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
+from docutils.nodes import make_id
 
+from tailrisk._core.paths import ROOT
 from tailrisk.tools.course import WELCOME, sources
 from tailrisk.tools.pages import BIBLIOGRAPHY as COPIED_BIBLIOGRAPHY
 
 FRONT_PAGE = Path(__file__).with_name("front_page.md")
 BIBLIOGRAPHY = "docs" / COPIED_BIBLIOGRAPHY  # in a learner's copy, it lies beside the lessons
 RESULTS = Path("results.md")
+REPLICATIONS = Path("docs/replications.md")
 # A row of the welcome page's table of lessons. Only a track's first row names the track.
 ROW = re.compile(
     r"^# \|(?P<track>[^|]*)\| \[(?P<title>.+)\]\((?P<name>\w+\.ipynb)\) \|(?P<aim>.+)\|$", re.M
@@ -48,6 +51,8 @@ class _Lesson(NamedTuple):
 def relink(text: str, place: Path, included: Collection[Path]) -> str:
     """Point a page's links at the book's pages. Where there is no such page, only the text stays.
 
+    A link to a replication that is left out leads to the manual's summary of it.
+
     Parameters
     ----------
     text : str
@@ -76,11 +81,23 @@ def relink(text: str, place: Path, included: Collection[Path]) -> str:
         if target == COPIED_BIBLIOGRAPHY:
             return f"[{link['text']}](/{BIBLIOGRAPHY.as_posix()})"
         if target not in included:
-            return link["text"]
+            section = _summary_of(target) if place != REPLICATIONS else ""
+            return (
+                html_link(link["text"], root / REPLICATIONS, section) if section else link["text"]
+            )
         address = link["address"].replace(".ipynb", ".md")
         return f"[{link['text']}]({address}{link['anchor'] or ''})"
 
     return LINK_OR_VERBATIM.sub(replace, text)
+
+
+def _summary_of(notebook: Path) -> str:
+    """The anchor of the manual's section on a replication. Both begin with the first author."""
+    if notebook.parent.name != "replications":
+        return ""
+    headings = re.findall("^## (.+)", (ROOT / REPLICATIONS).read_text("utf-8"), re.M)
+    anchors = (make_id(heading) for heading in headings)
+    return next((anchor for anchor in anchors if anchor.startswith(make_id(notebook.stem))), "")
 
 
 def _built_from(source: Path, included: Collection[Path]) -> Path | None:

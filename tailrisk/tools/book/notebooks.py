@@ -30,6 +30,8 @@ SLIDES = """\
 <p class="download">For lecturers: <a href="slides/{name}.html">the slides of this lesson</a>, and
 <a href="slides/{name}.html?print-pdf">their handout</a>.</p>"""
 NOT_HERE = "Solve this in the lesson's notebook, which checks your answer."
+# A printed line with three words in a row, and no gap between columns. On a phone it may wrap.
+SENTENCE = re.compile(r"^(?!.*\S  +\S).*[a-z],? [A-Za-z]+,? [a-z].*$", re.M)
 SLIDER = """\
 <label><span>{label}</span>
 <input type="range" min="0" max="{last}" value="{start}" autocomplete="off"
@@ -221,7 +223,10 @@ def _image(address: str, description: str, encoded: str) -> str:
 def _printed(text: str) -> str:
     if not text.strip():
         return ""
-    return _raw(f'<pre class="output">{html.escape(strip_ansi(text).rstrip())}</pre>')
+    lines = SENTENCE.sub(
+        r'<span class="sentence">\g<0></span>', html.escape(strip_ansi(text).rstrip())
+    )
+    return _raw(f'<pre class="output">{lines}</pre>')
 
 
 def _raw(content: str) -> str:

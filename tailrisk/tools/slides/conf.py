@@ -6,6 +6,8 @@ from tailrisk.tools.book import conf as book
 
 project = "tailrisk"
 extensions = ["myst_parser", "sphinx.ext.mathjax", "sphinx_revealjs"]
+extensions.append("tailrisk.tools.book.citations")
+bibliography_page = "../docs/bibliography.html"
 
 myst_enable_extensions = book.myst_enable_extensions
 myst_disable_syntax = book.myst_disable_syntax

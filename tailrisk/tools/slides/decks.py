@@ -15,7 +15,8 @@ from tailrisk.tools.results import stated_result
 MEDIA_TYPE = "application/vnd.tailrisk.values+json"
 # A comment in a block of code begins with "# " too, so notes end only at a slide's heading.
 NOTES = re.compile(r"^Notes:(.*?)(?=^##+ |\Z)", re.M | re.S)
-LINK = re.compile(r"\[([^\[\]]*)\]\((?:\.\./)?bibliography\.md[^)]*\)")
+LINK = re.compile(r"\[([^\[\]]*)\]\((?:\.\./)?bibliography\.md([^)]*)\)")
+LINK_IN_THE_BOOK = r'<a href="../docs/bibliography.html\2">\1</a>'
 
 
 def code_for_values(place: Path) -> str:
@@ -68,7 +69,8 @@ def as_markdown(notebook: NotebookNode, place: Path, outputs: list[str]) -> str:
 
     functions = {"value": value, "show": show, "code": code, "result": result}
     text = fill(source.read_text("utf-8"), functions, source)
-    return NOTES.sub(r'\n<aside class="notes">\n\n\1\n\n</aside>\n\n', LINK.sub(r"\1", text))
+    text = LINK.sub(LINK_IN_THE_BOOK, text)
+    return NOTES.sub(r'\n<aside class="notes">\n\n\1\n\n</aside>\n\n', text)
 
 
 def index(decks: Mapping[Path, str]) -> str:

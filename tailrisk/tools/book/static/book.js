@@ -24,6 +24,16 @@ function unfoldForPrinting() {
   addEventListener("afterprint", foldAgain, { once: true });
 }
 
+// The style for paper needs each table's least width, as a multiple of the size of its type.
+function measureTables() {
+  for (const table of document.querySelectorAll("article table")) {
+    table.style.width = "min-content";
+    const width = table.offsetWidth / parseFloat(getComputedStyle(table).fontSize);
+    table.style.width = "";
+    table.style.setProperty("--least-width", width);
+  }
+}
+
 // Safari lets a keyboard scroll a wide table or wide code only if it is a tab stop.
 const tabStops = new ResizeObserver((resized) => {
   for (const { target: box } of resized) {
@@ -50,3 +60,4 @@ document.querySelectorAll(".download a[download]").forEach(offerCopy);
 document.querySelectorAll("pre, .table-wrapper, .output").forEach((box) => tabStops.observe(box));
 labelNavigation();
 addEventListener("beforeprint", unfoldForPrinting);
+addEventListener("beforeprint", measureTables);

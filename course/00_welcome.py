@@ -15,7 +15,7 @@
 #
 # **Time:** about 40 minutes for the core path.
 #
-# **Coming back?** [Your progress](#Your-progress) is at the end of this page.
+# **Coming back?** The last cell of code on this page shows your progress, and where to go on.
 
 # %% [markdown]
 # ## Does your set-up work?

@@ -17,7 +17,7 @@ USUAL_NAME = re.compile(r"\d\d_[a-z_]+")
 STATES = {
     "passed": ("●", _html.GREEN, "solved"),
     "wrong": ("✕", _html.RED, "not right yet"),
-    "unchecked": ("◐", _html.BLUE, "answered, but not run and saved"),
+    "unchecked": ("◐", _html.BLUE, "answered: run the lesson and save it"),
     "unsolved": ("○", "grey", "not started"),
 }
 NO_LESSONS = "In a folder with your lessons, this cell lists them and what you have solved."

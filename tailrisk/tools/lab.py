@@ -11,7 +11,7 @@ from platformdirs import user_config_path
 from tailrisk.tools.course import WELCOME
 
 SERVER = Path(__file__).with_name("_server.py")
-DEFAULTS = Path(__file__).with_name("jupyter")  # no news, and none of nbgrader's extensions
+DEFAULTS = Path(__file__).with_name("jupyter")  # settings for which there is no option
 TABS = ".jupyterlab-workspaces"  # inside the copy, so that each copy remembers its own open tabs
 OPTIONS = [
     "--ip=127.0.0.1",
@@ -19,6 +19,8 @@ OPTIONS = [
     "--LabApp.news_url=None",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
+    "--LabApp.custom_css=True",
+    f"--ServerApp.tornado_settings=static_custom_path={DEFAULTS}",  # where custom.css lies
     "--allow-root",  # in a container there is often no other user
 ]
 

@@ -1,4 +1,4 @@
-"""JupyterLab as `tailrisk lab` sets it up: its tabs, its extensions, and a narrow window."""
+"""JupyterLab as `tailrisk lab` sets it up: its tabs, its extensions, its folds, and a narrow window."""
 
 import os
 import re
@@ -13,6 +13,7 @@ import pytest
 from tailrisk.tools.course import KERNEL
 
 PATIENCE = 240_000  # milliseconds
+FOLD = "<details open><summary>Proof</summary>\n\nA step.\n\n</details>\n\nWhat follows."
 SLIDER = """\
 from tailrisk.teaching import explore, slider
 explore(lambda fig, tau: fig.subplots().bar(0, tau), tau=slider("level τ", [0.5, 0.9]))
@@ -53,7 +54,7 @@ def url(home):
 @pytest.fixture(scope="module")
 def page(browser, home, url):
     """A page with a small notebook, once JupyterLab has saved that its tab is open."""
-    cells = [nbformat.v4.new_code_cell(SLIDER)]
+    cells = [nbformat.v4.new_code_cell(SLIDER), nbformat.v4.new_markdown_cell(FOLD)]
     notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
     nbformat.write(notebook, home / "first" / "slider.ipynb")
 
@@ -79,6 +80,13 @@ def test_nbgrader_and_the_notebook_interface_that_it_installs_are_off(page, url)
     assert not re.search("Nbgrader|Validate|Open in", page.locator("body").inner_text())
     for path in ("formgrader", "assignments", "tree"):
         assert page.request.get(url(path)).status == 404
+
+
+def test_an_open_fold_shows_where_it_ends(page):
+    fold = page.locator(".jp-RenderedMarkdown details")
+    assert fold.evaluate("fold => getComputedStyle(fold).borderLeftStyle") == "solid"
+    box = fold.bounding_box()
+    assert page.locator("details + p").bounding_box()["y"] > box["y"] + box["height"] + 5
 
 
 def test_a_slider_keeps_its_track_in_a_narrow_window(page):

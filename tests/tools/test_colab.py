@@ -57,6 +57,7 @@ def test_outside_colab_the_first_cell_does_nothing(run_first_cell, tmp_path):
 
 
 def test_in_colab_it_installs_the_project_and_keeps_the_widgets(run_first_cell, tmp_path):
+    (tmp_path / "tailrisk").mkdir()  # a student's folder is not the installed course
     done = run_first_cell(AS_IN_COLAB, after="import tailrisk")
     assert done.returncode == 0, done.stderr
     asked = json.loads((tmp_path / "asked.json").read_text())

@@ -140,7 +140,9 @@ def site(tmp_path_factory):
         (home / f"{name}.py").write_text(text, "utf-8")
         added[Path(f"{name}.ipynb")] = home / f"{name}.py"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(export, "sources", lambda solutions=True: sources(solutions) | added)
+        patch.setattr(
+            export, "sources", lambda solutions=True, own=None: sources(solutions) | added
+        )
         pages = export.export(home / "site", ["0", "97", "98", "99"], address=ADDRESS + "/")
     assert pages[-1] == home / "site" / "index.html"
     assert sorted(pages) == sorted(set(pages)) and all(page.exists() for page in pages)

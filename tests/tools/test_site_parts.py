@@ -149,7 +149,7 @@ def test_a_lesson_that_fails_is_named_and_leaves_the_folder_empty(tmp_path, monk
     ],
 )
 def test_the_whole_book_has_the_replications_that_need_no_download(numbers, replications, expected):
-    chosen = export._choose(numbers, True, replications)
+    chosen = export._choose(numbers, True, replications, None)
     assert {place.stem for place in chosen if place.parent.name == "replications"} == expected
 
 

@@ -93,10 +93,10 @@ def small(tmp_path_factory):
     (folder / "lesson.py").write_text(LESSON, "utf-8")
     (folder / "98_small.md").write_text(DECK, "utf-8")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(export, "sources", lambda *_: {SMALL: folder / "lesson.py"})
+        patch.setattr(export, "sources", lambda *_, **__: {SMALL: folder / "lesson.py"})
         patch.setattr(decks, "deck_of", lambda place: folder / place.with_suffix(".md"))
         [(_, deck)] = export.run_each(
-            lambda place, run: export._page(place, run, True, folder, None), [SMALL], 1
+            lambda place, run: export._page(place, run, True, folder, None, None), [SMALL], 1
         )
     export.build_slides({SMALL.with_suffix(".md"): deck}, folder / "source", folder)
     return folder

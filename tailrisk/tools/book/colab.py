@@ -21,7 +21,8 @@ def install_in_colab(address):
     import subprocess
     import sys
 
-    if "google.colab" not in sys.modules or importlib.util.find_spec("tailrisk"):
+    found = importlib.util.find_spec("tailrisk")  # a mere folder of that name has no origin
+    if "google.colab" not in sys.modules or (found and found.origin):
         return
     print("Installing the course from", address)
     # Colab can show only the sliders of its own ipywidgets.

@@ -44,6 +44,22 @@ def test_every_result_that_is_mentioned_is_stated():
         assert set(re.findall(LABEL, prose(path))) <= stated, path
 
 
+def test_no_problem_needs_a_result_of_an_optional_section():
+    optional = set()
+    for lesson in LESSONS:
+        sections = {}  # the headings above the present line, by their depth
+        for line in lesson.read_text("utf-8").splitlines():
+            if heading := re.match("# (#+) ", line):
+                depth = len(heading[1])
+                sections = {k: title for k, title in sections.items() if k < depth} | {depth: line}
+            if any(title.endswith("(optional)") for title in sections.values()):
+                optional |= set(re.findall(rf"^# > \*\*{LABEL}", line))
+    assert optional
+    for path in ROOT.glob("course/problems/*/*.md"):
+        uses = "".join(re.findall("^uses: .*", path.read_text("utf-8"), re.M))
+        assert not optional & set(re.findall(LABEL, uses)), path
+
+
 def test_every_entry_of_the_bibliography_has_its_own_anchor():
     assert len(dict(ENTRIES)) == BIBLIOGRAPHY.count("\n- ")
 

@@ -465,18 +465,29 @@ PROJECT = Project(
 TRAINING_DAYS = 5000
 
 
-def commodity_days():
-    """Simulated returns whose falls and rises each have a scale of their own."""
-    shocks = np.random.default_rng(9).standard_t(6, size=TRAINING_DAYS + 5000)
+def simulate_commodity(seed, training_days, later_days, falls, rises):
+    """Returns whose falls and rises each have a scale of their own, split into two periods.
+
+    `falls` and `rises` hold the intercept, the slope and the persistence of those two scales.
+    """
+    shocks = np.random.default_rng(seed).standard_t(6, size=training_days + later_days)
     y = np.empty(len(shocks))
     down = 1.0
     up = 1.0
     for t, shock in enumerate(shocks):
         y[t] = shock * (down if shock < 0 else up)
-        down = 0.08 + 0.2 * max(-y[t], 0) + 0.85 * down
-        up = 0.1 + 0.3 * max(y[t], 0) + 0.78 * up
+        down = next_scale(down, max(-y[t], 0), *falls)
+        up = next_scale(up, max(y[t], 0), *rises)
     returns = pd.Series(y, name="return").rename_axis("day")
-    return returns.iloc[:TRAINING_DAYS], returns.iloc[TRAINING_DAYS:]
+    return returns.iloc[:training_days], returns.iloc[training_days:]
+
+
+def next_scale(scale, move, intercept, slope, persistence):
+    return intercept + slope * move + persistence * scale
+
+
+def commodity_days():
+    return simulate_commodity(9, TRAINING_DAYS, 5000, (0.08, 0.2, 0.85), (0.1, 0.3, 0.78))
 
 
 def commodity_training_days_twice():

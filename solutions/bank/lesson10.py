@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from tailrisk.teaching.bank.lesson09 import simulate_commodity
 
 import tailrisk as tr
 from tailrisk.teaching.items import Exercise, Loss, Project, Question, Statistic
@@ -368,17 +369,8 @@ TRAINING_DAYS = 400
 
 
 def commodity_days():
-    """Simulated returns whose falls and rises each have a scale of their own."""
-    shocks = np.random.default_rng(10).standard_t(6, size=TRAINING_DAYS + 4000)
-    y = np.empty(len(shocks))
-    down = 1.0
-    up = 1.0
-    for t, shock in enumerate(shocks):
-        y[t] = shock * (down if shock < 0 else up)
-        down = 0.08 + 0.36 * max(-y[t], 0) + 0.76 * down
-        up = 0.08 + 0.36 * max(y[t], 0) + 0.76 * up
-    returns = pd.Series(y, name="return").rename_axis("day")
-    return returns.iloc[:TRAINING_DAYS], returns.iloc[TRAINING_DAYS:]
+    both_sides = (0.08, 0.36, 0.76)
+    return simulate_commodity(10, TRAINING_DAYS, 4000, falls=both_sides, rises=both_sides)
 
 
 def commodity_training_days_twice():

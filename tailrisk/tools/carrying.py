@@ -11,6 +11,7 @@ if it overwrites a name that the lesson uses, the lesson's value is put back aft
 """
 
 import builtins
+import itertools
 import re
 import textwrap
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from tailrisk.tools.editions import fingerprint
 CHECK = re.compile(r"""\bcheck\(\s*(?:exercise_id\s*=\s*)?["'](\d\d-[\w-]+)["']""")
 QUESTION = re.compile(r"^\*\*Why\b.*(?:\n.+)*", re.MULTILINE)  # one to answer in writing
 LEAST_OVERLAP = 0.5  # the share of their words that two versions of one cell have in common
+LONGEST_QUESTION = 150  # lines, with an answer in it; the search for that answer is cubic
 QUOTE = "*The next cell followed this in the earlier lesson:*"
 BUILT_IN = {*dir(builtins), "display", "get_ipython"}
 
@@ -112,6 +114,23 @@ def carry_over(old: NotebookNode, new: NotebookNode, known: set[str], is_lesson:
     return carrier.report
 
 
+def lesson_number(notebook: NotebookNode) -> str | None:
+    """Tell which lesson a notebook is from the exercises that it checks.
+
+    Parameters
+    ----------
+    notebook : NotebookNode
+        Any notebook.
+
+    Returns
+    -------
+    str or None
+        Such as "04". None if it checks no exercise.
+    """
+    numbers = [id_[:2] for cell in notebook.cells for id_ in _exercises(cell)]
+    return max(numbers, key=numbers.count, default=None)
+
+
 def _exercises(cell: NotebookNode) -> list[str]:
     """The ids that a cell checks."""
     if cell.cell_type != "code":
@@ -123,6 +142,25 @@ def _gist(cell: NotebookNode) -> str:
     """What a learner's next cell refers to: a cell's question, or else all of it."""
     questions = QUESTION.findall(cell.source)
     return questions[-1] if questions else cell.source
+
+
+def _answer_apart(cell: NotebookNode, known: set[str]) -> list[NotebookNode]:
+    """Split a question that has an answer typed into it: the lesson's cell, then that answer.
+
+    The answer is the run of lines without which the cell has a known fingerprint. Any other cell
+    is returned as it is.
+    """
+    lines = cell.source.splitlines()
+    is_question = cell.cell_type == "markdown" and QUESTION.search(cell.source)
+    if not is_question or fingerprint(cell.source) in known or len(lines) > LONGEST_QUESTION:
+        return [cell]
+    for first, last in itertools.combinations(range(len(lines) + 1), 2):
+        question = "\n".join([*lines[:first], "", *lines[last:]])
+        if fingerprint(question) in known:
+            answer = _copy_as_text(cell)
+            answer.source = "\n".join(lines[first:last]).strip("\n")
+            return [new_markdown_cell(question), answer]
+    return [cell]
 
 
 def _counterpart(cell: NotebookNode, today: list[NotebookNode]) -> int | None:
@@ -151,7 +189,7 @@ class _Carrier:
     """Builds the merged list of cells from top to bottom. Old cells go by their positions."""
 
     def __init__(self, old: NotebookNode, new: NotebookNode, known: set[str]):
-        self.old = old.cells
+        self.old = [part for cell in old.cells for part in _answer_apart(cell, known)]
         known = known | {fingerprint(cell.source) for cell in new.cells} | {fingerprint("")}
         self.own = [k for k, cell in enumerate(self.old) if fingerprint(cell.source) not in known]
         self.placed: set[int] = set()
@@ -235,7 +273,8 @@ class _Carrier:
         for k in range(note, -1, -1):
             home = _counterpart(self.old[k], today)
             is_quote = self.old[k].source.startswith(QUOTE)
-            if k not in self.own or home is not None:
+            is_question = QUESTION.search(self.old[k].source)
+            if k not in self.own or is_question or home is not None:
                 return None if is_quote else home
         return None
 

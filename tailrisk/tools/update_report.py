@@ -1,5 +1,6 @@
 """Tell a learner what an update did."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ TOTALS = {
     "added": "added",
     "current": "up to date already",
     "left": "left as they were",
+    "renamed": "left under names of your own",
 }
 
 
@@ -25,7 +27,7 @@ def report(outcomes: Sequence[Outcome]) -> str:
     Returns
     -------
     str
-        A few lines for each notebook that is new, holds work or was left, and then the totals.
+        A few lines for each notebook that holds work or was left, then the new files and the totals.
     """
     lines = []
     for outcome in outcomes:
@@ -33,6 +35,9 @@ def report(outcomes: Sequence[Outcome]) -> str:
         if notes:
             lines.append(outcome.place.as_posix())
             lines += [f"  {note}" for note in notes]
+    lines += _listed("Added", [outcome for outcome in outcomes if outcome.status == "added"])
+    renewed = [o for o in outcomes if o.status == "updated" and o.carried is None]
+    lines += _listed("Pages renewed", renewed)
     if lines:
         lines.append("")
 
@@ -46,17 +51,22 @@ def report(outcomes: Sequence[Outcome]) -> str:
         lines.append(
             "If a notebook is open in JupyterLab, choose File > Reload Notebook from Disk."
         )
+    if any(outcome.carried and outcome.carried.answers for outcome in outcomes):
+        lines.append("Updated lessons have no outputs. Run all cells to check your answers again.")
     return "\n".join(lines)
 
 
+def _listed(heading: str, outcomes: list[Outcome]) -> list[str]:
+    if not outcomes:
+        return []
+    names = ", ".join(outcome.place.as_posix() for outcome in outcomes)
+    return [heading, *textwrap.wrap(names, 100, initial_indent="  ", subsequent_indent="  ")]
+
+
 def _notes(outcome: Outcome) -> list[str]:
-    if outcome.status == "added":
-        return ["Added."]
-    if outcome.status == "left":
+    if outcome.status in ("left", "renamed"):
         return [f"NOT UPDATED. {outcome.reason}"]
-    if outcome.carried is None:
-        return ["Updated."] if outcome.status == "updated" else []
-    return _work_notes(outcome.carried)
+    return _work_notes(outcome.carried) if outcome.carried else []
 
 
 def _work_notes(carried: Carried) -> list[str]:

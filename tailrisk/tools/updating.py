@@ -17,8 +17,8 @@ import nbformat
 
 from tailrisk.teaching.items import EDITION
 from tailrisk.tools import _files, pages
-from tailrisk.tools.carrying import Carried, carry_over
-from tailrisk.tools.course import is_copy, is_handout, read_notebook, sources
+from tailrisk.tools.carrying import Carried, carry_over, lesson_number
+from tailrisk.tools.course import is_copy, is_handout, lessons, read_notebook, sources
 from tailrisk.tools.editions import fingerprint, read_stamp, stamp_of
 
 BACKUPS = "_earlier"  # `grade` takes no folder that begins with "_" for a learner
@@ -32,8 +32,9 @@ class Outcome(NamedTuple):
     ----------
     place : Path
         Where the notebook lies in the copy.
-    status : {"added", "updated", "current", "left"}
-        "left" means that it is not today's, but was left as it is.
+    status : {"added", "updated", "current", "left", "renamed"}
+        "left" means that it is not today's, but was left as it is. "renamed" is an earlier lesson
+        under a name of the learner's, which is left too.
     reason : str
         Why it was left, and the remedy.
     carried : Carried or None
@@ -43,7 +44,7 @@ class Outcome(NamedTuple):
     """
 
     place: Path
-    status: Literal["added", "updated", "current", "left"]
+    status: Literal["added", "updated", "current", "left", "renamed"]
     reason: str = ""
     carried: Carried | None = None
     backup: Path | None = None
@@ -63,14 +64,16 @@ def update(folder: Path) -> Iterator[Outcome]:
     Returns
     -------
     iterator of Outcome
-        One for each notebook, and one for each of those pages. The work is done as the iterator is read.
+        One for each notebook, and one for each of those pages. An earlier lesson under another name
+        gets one too. The work is done as the iterator is read.
     """
     if not is_copy(folder):
         raise ValueError(
             f"{folder} holds no lessons. Name a copy of the course, or make one with `new`."
         )
     updater = _Updater(folder)
-    return map(updater.update, [*updater.sources, *pages.places()])
+    outcomes = map(updater.update, [*updater.sources, *pages.places()])
+    return itertools.chain(outcomes, _renamed_lessons(folder))
 
 
 def outdated(folder: Path) -> list[Path]:
@@ -89,14 +92,50 @@ def outdated(folder: Path) -> list[Path]:
     places = []
     for place, source in sources().items():
         stamp = read_stamp(folder, place)
-        if stamp and stamp["edition"] <= EDITION and not _is_current(stamp, source):
+        if stamp and _is_earlier(stamp, source):
             places.append(place)
     return places
+
+
+def _is_earlier(stamp: dict[str, Any], source: Path) -> bool:
+    return stamp["edition"] <= EDITION and not _is_current(stamp, source)
 
 
 def _is_current(stamp: dict[str, Any], source: Path) -> bool:
     same_text = stamp["source"] == fingerprint(source.read_text("utf-8"))
     return stamp["edition"] == EDITION and same_text
+
+
+def _parse(content: bytes) -> nbformat.NotebookNode:
+    with warnings.catch_warnings(action="ignore"):
+        return nbformat.reads(content.decode("utf-8-sig"), as_version=4)
+
+
+def _renamed_lessons(folder: Path) -> Iterator[Outcome]:
+    """Name the earlier lessons that have other file names, or their answers would seem lost."""
+    for path in sorted(folder.glob("*.ipynb")):
+        lesson = None if path.name in lessons() else _earlier_version_of(path)
+        if lesson:
+            reason = (
+                f"It is an earlier {lesson} under another name. To carry its answers over, "
+                "move that file away, give this one its name, and update again."
+            )
+            yield Outcome(Path(path.name), "renamed", reason)
+
+
+def _earlier_version_of(path: Path) -> Path | None:
+    """The place of the lesson of which this file is an earlier version, if it is one."""
+    try:
+        notebook = _parse(path.read_bytes())
+        number = lesson_number(notebook)
+        cells = {fingerprint(cell.source) for cell in notebook.cells}
+    except Exception:  # a damaged file can raise almost anything
+        return None
+    for place in map(Path, lessons()):
+        stamp = stamp_of(notebook, place)
+        if place.name[:2] == number and stamp and cells & set(stamp["cells"].split()):
+            return place if _is_earlier(stamp, sources()[place]) else None
+    return None
 
 
 class _Updater:
@@ -136,8 +175,7 @@ class _Updater:
         earlier = target.read_bytes()
         new = read_notebook(self.sources[place], self.solutions)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                old = nbformat.reads(earlier.decode("utf-8-sig"), as_version=4)
+            old = _parse(earlier)
             stamp = stamp_of(old, place)
             if stamp and _is_current(stamp, self.sources[place]):
                 return Outcome(place, "current")

@@ -151,6 +151,32 @@ def test_a_written_answer_follows_its_question_or_takes_it_along():
     assert merged[-2].endswith(f"> {dropped}") and merged[-1] == "Scattering."
 
 
+@pytest.mark.parametrize("gap", ["\n", "\n\n"])
+def test_an_answer_typed_into_a_question_comes_without_the_earlier_text(gap):
+    questions = ["**Why** can the VaR stay the same?", "**Why** is the sky blue?"]
+    earlier = [new_markdown_cell(f"Old prose.\n\n{why}\n\nOld answer.") for why in questions]
+    today = [new_markdown_cell(text) for text in [f"New prose.\n\n{questions[0]}", "The end"]]
+
+    def answer(cells):
+        cells[0].source = cells[0].source.replace("?", f"?{gap}It is\n\na quantile.")
+        cells[1].source += f"{gap}Scattering."
+
+    merged = update(earlier, answer, today)
+    assert merged[1:3] == ["It is\n\na quantile.", "The end"] and "Old" not in "".join(merged)
+    assert merged[-2].endswith(f"> {questions[1]}") and merged[-1] == "Scattering."
+
+
+def test_a_changed_question_that_is_gone_does_not_follow_an_unrelated_cell():
+    earlier = [new_markdown_cell(text) for text in ["A title", "**Why** is the sky blue?"]]
+    today = [new_markdown_cell(text) for text in ["A title", "The end"]]
+
+    def answer(cells):
+        cells[1].source += " Scattering."
+
+    merged = update(earlier, answer, today)
+    assert merged[:2] == ["A title", "The end"] and merged[-1].endswith("blue? Scattering.")
+
+
 def test_settings_keep_their_values_and_gain_todays_keys():
     earlier = ['S = {"unit": "€", "file": None, "gone": 1}\nT = {"tau": 0.9}']
     source = 'S = {\n    "unit": "€", "file": None,  # a name\n    "new": 2,\n}\nT = {"tau": 0.99}'

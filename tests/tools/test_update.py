@@ -141,6 +141,25 @@ def test_a_second_update_changes_nothing_and_a_third_gets_its_own_backup(copy, p
     assert cells(copy / LESSON)[1].startswith("answer = 42")
 
 
+def test_a_renamed_lesson_is_named_and_the_advice_carries_its_answers(copy, capsys):
+    assert main(["new", str(copy)]) == 0  # a second lesson, so that the folder stays a copy
+    renamed = (copy / LESSON).rename(copy / "my work.ipynb")
+    before = renamed.read_bytes()
+    scratch = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell('check("01-a", 1)')])
+    nbformat.write(scratch, copy / "scratch.ipynb")
+    (copy / "damaged.ipynb").write_text("[")
+    capsys.readouterr()
+    assert main(["update", str(copy)]) == 0 and renamed.read_bytes() == before
+    printed = capsys.readouterr().out
+    assert f"my work.ipynb\n  NOT UPDATED. It is an earlier {LESSON}" in printed
+    assert "scratch" not in printed and "damaged" not in printed
+
+    (copy / LESSON).rename(copy / "moved away.ipynb")
+    renamed.rename(copy / LESSON)
+    assert main(["update", str(copy)]) == 0 and is_updated(copy)
+    assert "NOT UPDATED" not in capsys.readouterr().out
+
+
 def test_a_handout_stays_one_even_beside_the_learners_own_solutions(tmp_path, publish):
     folder = make_copy(tmp_path / "handout", publish, "--no-solutions")
     (folder / "solutions").mkdir()

@@ -241,7 +241,7 @@ plt.show()
 # <details><summary>Proof</summary>
 #
 # By the definition of VaR in lesson 1, $Y$ is at or below its VaR with a probability of at least
-# $\tau$. Take the complement.
+# $\tau$. Take the complement. ∎
 #
 # </details>
 #

@@ -131,7 +131,7 @@ plt.show()
 # 2. Let $q = \mathrm{VaR}_\tau(Y)$. Then $P(g(Y) \le g(q)) \ge P(Y \le q) \ge \tau$. Now take any
 #    $x < g(q)$. By continuity, $g(y) > x$ for some $y < q$. So $g(Y) \le x$ implies $Y < y$, which
 #    has a probability below $\tau$. Thus $g(q)$ is the smallest value at which the distribution
-#    function of $g(Y)$ reaches $\tau$.
+#    function of $g(Y)$ reaches $\tau$. ∎
 #
 # </details>
 #
@@ -244,7 +244,7 @@ plt.show()
 # $$\mathrm{CTE}_\tau = \mathrm{VaR}_\tau + \frac{E\big[(Y - \mathrm{VaR}_\tau)_+\big]}{P(Y > \mathrm{VaR}_\tau)} .$$
 #
 # The numerator is positive and the same as for ES. The denominator is at most $1-\tau$, because
-# $F(\mathrm{VaR}_\tau) \ge \tau$.
+# $F(\mathrm{VaR}_\tau) \ge \tau$. ∎
 #
 # </details>
 #
@@ -320,7 +320,7 @@ check("01-lower-es", lower_es)
 #   $\exp(\mu + \sigma x)\,\Phi'(x) = E[Y]\,\Phi'(x - \sigma)$, where
 #   $E[Y] = \exp(\mu + \sigma^2/2)$. The integral of this from $c$ to infinity is
 #   $E[Y]\,\Phi(\sigma - c)$.
-# - *Pareto.* The integral of $t\,(1-u)^{-\xi}$ from $\tau$ to 1 is $t\,(1-\tau)^{1-\xi}/(1-\xi)$.
+# - *Pareto.* The integral of $t\,(1-u)^{-\xi}$ from $\tau$ to 1 is $t\,(1-\tau)^{1-\xi}/(1-\xi)$. ∎
 #
 # </details>
 #
@@ -587,7 +587,7 @@ plt.show()
 # $g(y) = y + c$ and $g(y) = cy$.
 #
 # Now let $A$ and $B$ be independent, each 0 with probability $\tau$ and otherwise 1. Each has a VaR
-# of 0. Their sum is 0 only with probability $\tau^2 < \tau$, so its VaR is at least 1.
+# of 0. Their sum is 0 only with probability $\tau^2 < \tau$, so its VaR is at least 1. ∎
 #
 # </details>
 #
@@ -620,7 +620,7 @@ plt.show()
 #
 # $$\mathrm{ES}_\tau(A + B) \le a + \frac{E[(A - a)_+]}{1-\tau} + b + \frac{E[(B - b)_+]}{1-\tau}.$$
 #
-# By Proposition 1.4, the right side is $\mathrm{ES}_\tau(A) + \mathrm{ES}_\tau(B)$.
+# By Proposition 1.4, the right side is $\mathrm{ES}_\tau(A) + \mathrm{ES}_\tau(B)$. ∎
 #
 # </details>
 #
@@ -690,7 +690,7 @@ check("01-deviation-rule", p_breaks)
 #
 # The function $g_1 + g_2$ is continuous and non-decreasing too. By Proposition 1.3, the
 # $u$-quantile of $A + B$ is $g_1(Q(u)) + g_2(Q(u))$, the sum of the $u$-quantiles of $A$ and $B$.
-# For ES, integrate over $u$.
+# For ES, integrate over $u$. ∎
 #
 # </details>
 #
@@ -822,7 +822,7 @@ print(np.round(smallest, 2))
 #
 # Let $X_i = \log(Y_i/t)$. Then $P(X_i > x) = \exp(-x/\xi)$, so $X_i$ is exponential, with mean
 # $\xi$ and variance $\xi^2$. The log-likelihood $-k \log \xi - \sum_i X_i/\xi$ is largest when
-# $\xi$ is the average of the $X_i$. That average has the mean $\xi$ and the variance $\xi^2/k$.
+# $\xi$ is the average of the $X_i$. That average has the mean $\xi$ and the variance $\xi^2/k$. ∎
 #
 # </details>
 #
@@ -942,7 +942,7 @@ for name, model in models.items():
     counts[name] = len(complete) * model.sf(limits) / model.sf(1.5)
     print(f"log-likelihood of the {name}: {log_likelihood(model, complete, 1.5):.1f}")
 counts["naive lognormal"] = len(complete) * naive.sf(limits)
-counts.T.round(1)
+counts.round(1)
 
 # %% [markdown]
 # The naive lognormal makes a fire above 100 million almost impossible, and there were three. The

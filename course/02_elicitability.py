@@ -156,7 +156,7 @@ contest.round(2)
 #
 # So the expected loss falls strictly while $F < \tau$, is constant while $F = \tau$, and rises
 # strictly once $F > \tau$. It is least at $q$ exactly when $F \le \tau$ to the left of $q$ and
-# $F \ge \tau$ to the right. As $F$ is right-continuous, that is the stated condition.
+# $F \ge \tau$ to the right. As $F$ is right-continuous, that is the stated condition. ∎
 #
 # </details>
 
@@ -230,7 +230,7 @@ for name, forecast in analysts.items():
 contest.round(2)
 
 # %% [markdown]
-# The honest analyst wins. The alarmist, whose forecast is almost never exceeded, does not: the
+# The honest analyst wins. The alarmist, whose forecast is rarely exceeded, does not: the
 # score penalises unused capital as well as losses beyond the forecast.
 #
 # ### Exercise 1: the cost of a reserve
@@ -285,7 +285,7 @@ check("02-best-reserve", best_reserve)
 # Since $g$ is non-decreasing, $P(g(Y) < g(q)) \le P(Y < q)$ and $P(Y \le q) \le P(g(Y) \le g(q))$.
 # So if $q$ is a $\tau$-quantile of $Y$, then $g(q)$ is one of $g(Y)$, and by Theorem 2.2 it
 # minimises the expected score. If $g$ is strictly increasing, both inequalities are equalities.
-# Then $g(q)$ is a $\tau$-quantile of $g(Y)$ only if $q$ is one of $Y$.
+# Then $g(q)$ is a $\tau$-quantile of $g(Y)$ only if $q$ is one of $Y$. ∎
 #
 # </details>
 #
@@ -314,11 +314,11 @@ curves = [
 ]
 for ax, (formula, name, phi, slope_at_2) in zip(axes, curves):
     tangent_at_5 = phi(2) + slope_at_2 * 3
-    ax.plot(x, phi(x), color="k", label=f"φ(x) = {formula}")
+    ax.plot(x, phi(x), color="k", label=f"ϕ(x) = {formula}")
     ax.plot(x, phi(2) + slope_at_2 * (x - 2), "--", color="C0", label="tangent at m = 2")
     ax.plot(2, phi(2), "o", color="C0")
     ax.vlines(5, tangent_at_5, phi(5), color="C1", lw=4, label="gap at y = 5")
-    ax.set(xlabel="x", ylabel="φ(x)", title=f"The gap of {phi(5) - tangent_at_5:.3g} is the {name}")
+    ax.set(xlabel="x", ylabel="ϕ(x)", title=f"The gap of {phi(5) - tangent_at_5:.3g} is the {name}")
     ax.legend(loc="upper center")
 fig.set_label(
     "A rising parabola and the falling curve minus 2 log x, each with its tangent at 2. "
@@ -343,7 +343,7 @@ plt.show()
 # $$E[S(Y, m)] - E[S(Y, \mu)] = \phi(\mu) - \phi(m) - \phi'(m)\,(\mu - m) = S(\mu, m).$$
 #
 # This is a gap above a tangent, so it is not negative. For a strictly convex $\phi$ it is positive
-# unless $m = \mu$.
+# unless $m = \mu$. ∎
 #
 # </details>
 #
@@ -479,7 +479,7 @@ check("02-equally-wrong", equally_bad)
 # $$E_w[S(Y, x)] = (1-w)\,E_0[S(Y, x)] + w\,E_1[S(Y, x)].$$
 #
 # Both terms on the right are least at $x = T(F_0)$, and so the left side is too. By strict
-# consistency, its only minimiser is $T(F_w)$.
+# consistency, its only minimiser is $T(F_w)$. ∎
 #
 # </details>
 #
@@ -508,7 +508,7 @@ check("02-equally-wrong", equally_bad)
 # The example above settles the variance. For ES, let A be 20 with probability $(1-\tau)/2$ and
 # otherwise 0, and let B be a certain 10. Both have an ES of 10. Mix them with the weight $\tau$ on
 # A. A share $\tau/2$ of the mixture's tail is then 20 and the rest is 10, so its ES is
-# $10 + 5\tau$. By Theorem 2.5, ES is not elicitable.
+# $10 + 5\tau$. By Theorem 2.5, ES is not elicitable. ∎
 #
 # </details>
 #
@@ -594,7 +594,7 @@ check("02-mixture", counterexample)
 # In the same way, the second bracket equals $E[Y] - E[\rho_\tau(Y - q)]/\tau$, and so is greatest
 # at the same $q$. For every $q$, $1-\tau$ times the first bracket plus $\tau$ times the second is
 # $E[Y]$. Since also $E[Y] = (1-\tau)\,\mathrm{ES}^+_\tau + \tau\,\mathrm{ES}^-_\tau$, the greatest
-# value is $\mathrm{ES}^-_\tau$.
+# value is $\mathrm{ES}^-_\tau$. ∎
 #
 # </details>
 
@@ -655,7 +655,7 @@ print(f"at the fitted VaR, on its own losses:    {target(own, fitted_q, 0.9).mea
 #
 # Apply Theorem 2.8 to the empirical distribution: $\widehat{\mathrm{ES}}_\tau$ is the least sample
 # mean of $z(Y_i, q)$ over all $q$. So it is at most the sample mean at the true VaR, whose
-# expectation is $\mathrm{ES}_\tau(Y)$.
+# expectation is $\mathrm{ES}_\tau(Y)$. ∎
 #
 # </details>
 #
@@ -888,7 +888,7 @@ check("02-stuck", stuck)
 # exactly when $q$ is a $\tau$-quantile. By Theorem 2.3, such a $q$ minimises the last term too.
 # There the first two terms have the expectation $h(e) + h'(e)\,(\mathrm{ES} - e)$. This is the
 # tangent of $h$ at $e$, evaluated at ES. A strictly concave function lies below its tangents, so
-# the expectation exceeds $h(\mathrm{ES})$ unless $e = \mathrm{ES}$.
+# the expectation exceeds $h(\mathrm{ES})$ unless $e = \mathrm{ES}$. ∎
 #
 # </details>
 #
@@ -1075,7 +1075,7 @@ summary.T.round(3).rename_axis(columns="the curves' gain in FZ0")
 
 # %%
 market = project_data("02-project")
-market.describe().round(2)
+market.describe().T.round(2).astype({"count": int})
 
 # %% [markdown]
 # ### Step 1: write the score

@@ -137,7 +137,7 @@ explore(draw_crisis, method=slider("method", methods, start="historical"))
 # By continuity, $I_t$ is 1 with probability exactly $\tau$, given the information up to day $t-1$.
 # The earlier hits are part of that information, so $P(I_t = 1 \mid I_1, \dots, I_{t-1}) = \tau$ as
 # well. Multiplying these conditional probabilities, any sequence with $k$ hits in $n$ days has the
-# probability $\tau^k (1-\tau)^{n-k}$, which is that of independent trials.
+# probability $\tau^k (1-\tau)^{n-k}$, which is that of independent trials. ∎
 #
 # </details>
 #
@@ -207,7 +207,7 @@ def kupiec(k, n, tau):
 # $\hat\pi$. As $n$ grows, both $\hat\pi$ and $\tilde\pi$ tend to $\tau$, and $-\ell''(\tilde\pi)/n$
 # tends to $1/\big(\tau(1-\tau)\big)$. By the central limit theorem,
 # $\sqrt{n}\,(\hat\pi - \tau)/\sqrt{\tau(1-\tau)}$ tends to a standard normal. So LR tends to its
-# square.
+# square. ∎
 #
 # </details>
 
@@ -399,6 +399,7 @@ check("03-independence", independence_statistic)
 #
 # $E[V_1] = F(q) - \tau$, and for a continuous $F$ the $\tau$-quantiles are the solutions of
 # $F(q) = \tau$. At any of them $E[z] = \mathrm{ES}$ by Theorem 2.8, so $E[V_2] = e - \mathrm{ES}$.
+# ∎
 #
 # </details>
 #
@@ -907,7 +908,7 @@ plt.show()
 #
 # The terms cancel, and the pinball loss is never negative. The recalibration has the least loss
 # among all non-decreasing functions of the forecast. These include every constant and the forecast
-# itself, so $\bar S_r \le \bar S_0$ and $\bar S_r \le \bar S$.
+# itself, so $\bar S_r \le \bar S_0$ and $\bar S_r \le \bar S$. ∎
 #
 # </details>
 #
@@ -962,7 +963,7 @@ for method in methods:
 # If $y \le q$, the integral is
 # $(1-\tau)\int_y^q g'(\theta)\,d\theta = (1-\tau)\,\big(g(q) - g(y)\big)$. If $y > q$, it is
 # $\tau\,\big(g(y) - g(q)\big)$. These are the two cases of the pinball loss. The last statement
-# follows because $g' \ge 0$.
+# follows because $g' \ge 0$. ∎
 #
 # </details>
 #
@@ -1037,7 +1038,7 @@ plt.show()
 # $$\int_a^0 \frac{S_\theta + \theta}{\theta^2}\,d\theta = \int_a^e \Big(\frac{1}{\theta} - \frac{z}{\theta^2}\Big)\,d\theta = \log|e| + \frac{z}{e} - \log|a| - \frac{z}{a} .$$
 #
 # Subtract this for the two forecasts. The terms $\log|a|$ cancel, and the terms $z/a$ vanish as
-# $a \to -\infty$. What remains is the difference in FZ0.
+# $a \to -\infty$. What remains is the difference in FZ0. ∎
 #
 # </details>
 
@@ -1129,7 +1130,7 @@ check("03-verdict", verdict)
 
 # %%
 history = project_data("03-project-filtered")
-history.describe().round(2).to_frame().T
+history.describe().round(2).to_frame().T.astype({"count": int})
 
 # %% [markdown]
 # EWMA reacts quickly, but its normal tail is too thin. Historical simulation takes the tail from

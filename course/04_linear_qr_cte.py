@@ -135,7 +135,7 @@ explore(draw_tilt, slope=slider("slope", [-0.5, 0, 0.5, 1, 1.33, 1.67, 2, 2.5, 3
 #
 # For the second part, let $N$ points lie strictly above the fit. Raising the intercept changes the
 # loss at the rate $(1-\tau)(n - N) - \tau N = n(1-\tau) - N$, which cannot be negative at a minimum.
-# Lowering the intercept gives the other bound.
+# Lowering the intercept gives the other bound. ∎
 #
 # </details>
 
@@ -849,7 +849,7 @@ plt.show()
 #    $P(Y \le q) - \tau$, and from the left $P(Y < q) - \tau$. So $q$ is a minimum exactly if
 #    $P(Y < q) \le \tau \le P(Y \le q)$. Since $P(Y = 0) < \tau$, every such $q$ is positive.
 # 2. The factor cancels in the last term, and adds the same constant to the first term of each forecast.
-# 3. The last term is 0 for every $y \le q$.
+# 3. The last term is 0 for every $y \le q$. ∎
 #
 # </details>
 
@@ -900,7 +900,7 @@ def log_quantile_fit(X, y, tau):
 # $\sum_i x_i (1 - z_i/e_i)$, and its Hessian $\sum_i (z_i/e_i)\,x_i x_i^\top$ is positive definite.
 # Each score grows without bound as $x_i^\top\eta$ goes to either infinity, so a minimum exists. The
 # log-likelihood of a gamma distribution with the mean $e_i$ and a fixed shape is a negative multiple
-# of $z_i/e_i + \log e_i$, plus terms without $e_i$.
+# of $z_i/e_i + \log e_i$, plus terms without $e_i$. ∎
 #
 # </details>
 
@@ -989,7 +989,7 @@ check("04-multiple", es_multiple)
 # We give the idea. The error of the fit is still about $-H^{-1} D$, and the gradient $D$ is the sum
 # of the $t_c$. At the true coefficients these are independent with mean zero. So the covariance of
 # $D$ is the sum of the $E[t_c\,t_c^\top]$, and the central limit theorem applies to the clusters.
-# See [Liang and Zeger (1986)](bibliography.md#liang-1986).
+# See [Liang and Zeger (1986)](bibliography.md#liang-1986). ∎
 #
 # </details>
 
@@ -1125,7 +1125,7 @@ print(f"coefficients {money_beta.round(3)}, from effectively {effective_rows:.0f
 
 # %%
 buildings = project_data("04-project-property")
-buildings.head(3)
+buildings.head(3).round(2)
 
 # %% [markdown]
 # ### Step 1: relativities

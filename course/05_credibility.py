@@ -249,7 +249,7 @@ plt.show()
 # uncorrelated with each observation. The mean is zero, because $E[\bar y_j] = E[\mu_j] = \mu$. For
 # each period $t$, conditioning on the group gives $\mathrm{Cov}(\mu_j, y_{jt}) = a$ and
 # $\mathrm{Cov}(\bar y_j, y_{jt}) = a + s^2/n$. So the error has the covariance $Z(a + v) - a = 0$
-# with $y_{jt}$. Finally, insert $Z$ in $Z^2 v + (1-Z)^2 a$ to get $av/(a+v)$.
+# with $y_{jt}$. Finally, insert $Z$ in $Z^2 v + (1-Z)^2 a$ to get $av/(a+v)$. ∎
 #
 # </details>
 #
@@ -428,6 +428,8 @@ explore(
 #
 # $$\hat a = \frac{\sum_j w_j\,(\bar y_j - \bar y)^2 - (K-1)\,\hat s^2}{w - \sum_j w_j^2/w} .$$
 #
+# ∎
+#
 # </details>
 #
 # With equal exposures, $\hat a$ is the sample variance of the means, less $\hat v$.
@@ -457,7 +459,7 @@ explore(
 #
 # The premiums exceed the claims by $\sum_j w_j (1 - Z_j)(\hat\mu - \bar y_j)$. Since
 # $w_j (1 - Z_j) = Z_j\,s^2/a$, that is a multiple of $\sum_j Z_j (\hat\mu - \bar y_j) = 0$. This
-# part is algebra, so it also holds with estimates of $a$ and $s^2$.
+# part is algebra, so it also holds with estimates of $a$ and $s^2$. ∎
 #
 # </details>
 #
@@ -571,7 +573,7 @@ a_states = max(between_variance(own, v), 0)
 premiums, collective, Z_states = shrink(own, v, a_states)
 
 straub = tr.BuhlmannStraub().fit(states["severity"], states["state"], states["claims"])
-straub.summary().assign(our_Z=Z_states, our_premium=premiums).round(2)
+straub.summary().assign(our_Z=Z_states, our_premium=premiums).round(2).astype({"weight": int})
 
 # %% [markdown]
 # Our two columns agree with the library's. State 4 has 4,152 claims, which give it a credibility of
@@ -965,7 +967,7 @@ for n in [6, 8, 10]:
     for name, forecast in forecasts_after(n).items():
         squared = (forecast - severity[:, n:]) ** 2
         misses.loc[name, f"{n} quarters"] = np.sqrt(np.average(squared, weights=claims[:, n:]))
-misses.round().rename_axis(columns="root mean squared error (dollars)")
+misses.round().astype(int).rename_axis(columns="root mean squared error (dollars)")
 
 # %% [markdown]
 # From eight quarters on, leaving out the trend is a large mistake, and so is giving all states one
@@ -990,7 +992,7 @@ misses.round().rename_axis(columns="root mean squared error (dollars)")
 
 # %%
 schemes = project_data("05-project-renewal")
-schemes.describe().round()
+schemes.describe().round().astype(int)
 
 # %% [markdown]
 # ### Step 1: ignore the trend

@@ -126,7 +126,7 @@ def quantile_variance(y, tau, n):
 # the mean $(1-\tau)(e - q)$ and the mean square $(1-\tau)\big(\sigma^2 + (e - q)^2\big)$. Its
 # variance is therefore $(1-\tau)\big(\sigma^2 + \tau (e - q)^2\big)$. Divide by $(1-\tau)^2$ to get
 # $\mathrm{Var}(z)$. For the limit itself, see
-# [Brazauskas et al. (2008)](bibliography.md#brazauskas-2008).
+# [Brazauskas et al. (2008)](bibliography.md#brazauskas-2008). ∎
 #
 # </details>
 #
@@ -167,9 +167,10 @@ for name, values in [("one sample", from_one), ("forty samples together", from_f
     print(f"c for VaR, estimated from {name}: nine times in ten between {low:.0f} and {high:.0f}")
 
 # %% [markdown]
-# Both formulas are close, although they are meant for large samples and these have ten claims in
-# the tail. In variance, a 95% VaR is nearly twenty times as noisy as a mean, and a 95% ES nearly
-# forty. The tail variance alone would have missed half of that.
+# The formulas' 19 and 39 are close to the simulation, although they are meant for large samples
+# and these have only ten claims in the tail. In variance, a 95% VaR is nearly twenty times as
+# noisy as a mean, and a 95% ES nearly forty. The tail variance alone would have missed half of
+# that.
 #
 # The last two lines matter as much. One group cannot estimate its own $c$: the answer is often
 # wrong by a factor of three. Forty groups together can. As with lesson 5's $s^2$, we estimate one
@@ -445,7 +446,7 @@ explore(draw_plain, spread=slider("spread", spreads, start=0.8))
 #
 # Pooling changes the total by $\sum_j n_j b_j (1 - Z_j)(r - r_j)$. Since
 # $n_j(1 - Z_j) = c/(a + c/n_j)$, that is $c$ times $\sum_j (r - r_j)\,b_j/(a + c/n_j)$. This sum is
-# zero by the definition of $r$.
+# zero by the definition of $r$. ∎
 #
 # </details>
 #
@@ -710,7 +711,7 @@ health = pd.DataFrame({name: methods[name](health_table) for name in list(method
 health.index = ratings
 health.insert(0, "people", [len(y) for y in people])
 health["later years"] = later_years.groupby("health")["expense"].agg(my_var, 0.95)
-health.round().rename_axis(columns="95% VaR (dollars)")
+health.round().astype(int).rename_axis(columns="95% VaR (dollars)")
 
 # %% [markdown]
 # Plain pooling makes poor health *cheaper* than fair health. Pitselis's estimator and relative
@@ -1176,7 +1177,10 @@ effects.round(2)
 
 # %%
 hospitals = project_data("06-project-tails")
-hospitals.groupby("hospital")["claim"].agg(["size", "median", "max"]).describe().round(1)
+by_hospital = hospitals.groupby("hospital")["claim"].agg(
+    claims="size", median="median", largest="max"
+)
+by_hospital.describe().round().astype(int)
 
 # %% [markdown]
 # ### Step 1: how noisy is a small hospital's ES?

@@ -93,7 +93,7 @@ plt.show()
 # provides it. This sitting is about torch alone: we use it to fit a line, whose right answer we
 # know. Networks come in the second sitting.
 #
-# ## Tensors
+# ### Tensors
 #
 # A **tensor** is torch's array. It has a `.shape`, and you index it and compute with it as in
 # NumPy. What NumPy calls `axis`, torch calls `dim`. Networks work with 32-bit numbers, and their
@@ -156,7 +156,7 @@ def weighted_pinball(y, q, tau, weights):
 check("07-weighted", weighted_pinball)
 
 # %% [markdown]
-# ## Gradients
+# ### Gradients
 #
 # A tensor can do one thing that an array cannot: record how it was computed. Mark it with
 # `requires_grad=True`, and compute a loss from it. Then `.backward()` goes through the record in
@@ -190,7 +190,7 @@ guess.grad
 # As a function of $q$, the pinball loss is $\tau\,(y - q)$ for $q < y$ and $(1 - \tau)(q - y)$ for
 # $q > y$. Its derivative is $-\tau$ in the first case and $1 - \tau$ in the second. Apply the chain
 # rule to each row, and average. At $q = y$ the loss has a corner, and torch uses a value between
-# the two slopes.
+# the two slopes. ∎
 #
 # </details>
 
@@ -198,7 +198,7 @@ guess.grad
 # The indicator $\mathbf{1}\{\cdot\}$ is 1 if its condition holds, and 0 otherwise. So the gradient
 # depends on which side of its forecast an outcome falls, and not on how far away it is.
 #
-# ## Gradient descent
+# ### Gradient descent
 #
 # The slope at $q = 15$ was negative, so a larger $q$ has a lower loss. We move a little in that
 # direction, and compute the slope again. If we move by half the slope, our 15 becomes 15.28.
@@ -438,7 +438,7 @@ plt.show()
 # The loss on the 61 days keeps falling, while the loss on other days rises. The last network bends
 # its quantiles towards single points, and they cross at most temperatures.
 #
-# ## The training function
+# ### The training function
 #
 # The left panel of the last figure shows the remedy: stop at the dotted line. Any method that
 # restrains a model in order to prevent overfitting is called **regularisation**, and this is the
@@ -510,7 +510,7 @@ plt.show()
 #
 # </details>
 #
-# ## A table of covariates
+# ### A table of covariates
 #
 # Insurance data have many columns, and some hold words. We practise on simulated accident claims,
 # whose true quantiles we know.
@@ -604,7 +604,7 @@ class PositiveHead(nn.Module):
 
 
 # %% [markdown]
-# ### A common error: NaN
+# #### A common error: NaN
 #
 # Real tables have missing values. Let us delete the age of one claimant in 10,000, and train. We
 # catch the error with `try`, so that the notebook continues.
@@ -646,7 +646,7 @@ network, _ = train(network, loss, encode(X_claims, X_claims), amounts)
 claim_q = unit * network(encode(new_claims.X, X_claims)).detach().numpy()
 
 # %% [markdown]
-# ## Is the network worth it?
+# ### Is the network worth it?
 #
 # We score it on 20,000 new claims. Its rival must have the same advantages, and our network has a
 # log link. So beside lines for the claim we fit lines for its logarithm, and take the exponential
@@ -720,7 +720,7 @@ check("07-count", weight_count)
 # <details><summary>Proof</summary>
 #
 # Each step $\exp(r_j)$ is positive. The exponential takes each positive value exactly once, so each
-# positive difference $q_j - q_{j-1}$ belongs to exactly one $r_j$.
+# positive difference $q_j - q_{j-1}$ belongs to exactly one $r_j$. ∎
 #
 # </details>
 
@@ -822,7 +822,7 @@ check("07-multiplicative", multiplicative_head)
 # Fix $x$, and go through the layers in turn. A unit that no path from $\tau$ reaches is a constant.
 # Any other unit is a non-decreasing function of a constant plus non-negative multiples of earlier
 # units that are non-decreasing in $\tau$. So it is non-decreasing in $\tau$ too, and the same
-# argument covers the output.
+# argument covers the output. ∎
 #
 # </details>
 
@@ -860,7 +860,7 @@ mcqrnn = tr.MonotoneQuantileNetwork(levels, random_state=0).fit(X_train, y_train
 #
 # $$\tau (y - q) + \tau' (y - q') - \tau (y - q') - \tau' (y - q) = (\tau' - \tau)\,(q - q').$$
 #
-# Any list can be sorted by a finite number of swaps of crossed neighbours.
+# Any list can be sorted by a finite number of swaps of crossed neighbours. ∎
 #
 # </details>
 
@@ -901,7 +901,7 @@ constrained = make_pipeline(
 # This fit is exact, and needs no learning rate. But you must choose the features yourself, which is
 # easy for one covariate and hard for ten that interact.
 #
-# ## Ensembles
+# ### Ensembles
 #
 # Each run of training starts from other random weights, and ends at a slightly different network.
 # So the library trains five networks, the **members**, and averages their forecasts. Such an
@@ -915,12 +915,12 @@ constrained = make_pipeline(
 # <details><summary>Proof</summary>
 #
 # Add the inequalities $q_j \le q_{j+1}$ of all models, and divide by their number. The second
-# statement is Jensen's inequality, because the pinball loss is convex in the forecast.
+# statement is Jensen's inequality, because the pinball loss is convex in the forecast. ∎
 #
 # </details>
 
 # %% [markdown]
-# ## Which remedy is best?
+# ### Which remedy is best?
 #
 # We collect all the forecasts, in degrees, and add the library's ensemble of ordered heads.
 
@@ -1120,7 +1120,7 @@ between.round(1)
 # %%
 hours = project_data("07-project-load")
 load_levels = np.array([0.01, 0.02, 0.05, 0.25, 0.5, 0.75, 0.95, 0.98, 0.99])
-hours.head(3).round()
+hours.head(3).round().astype(int)
 
 # %% [markdown]
 # ### Step 1: a head that works outwards

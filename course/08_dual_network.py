@@ -103,6 +103,7 @@ drivers.X.assign(speeding=drivers.y).head(3).round(1)
 # A continuous distribution function has a strictly increasing quantile function. ES is the mean of
 # that function beyond the level, so it is strictly above VaR, and strictly increasing too. Hence
 # the differences $\delta_j = q_j - q_{j-1}$ and $\gamma_j = e_j - \max(q_j, e_{j-1})$ are positive.
+# ∎
 #
 # </details>
 
@@ -165,7 +166,7 @@ def stack_lower_es(q, gamma):
 check("08-lower", stack_lower_es)
 
 # %% [markdown]
-# ## Two towers
+# ### Two towers
 #
 # The **non-crossing dual neural network** (NCDNN) has two bodies side by side, called **towers**.
 # Both get the same covariates, and they share no weights. One gives the steps $\delta$, and the
@@ -311,7 +312,7 @@ class DualNetwork(nn.Module):
 
 
 # %% [markdown]
-# ## One score for all levels
+# ### One score for all levels
 #
 # ES has no consistent score of its own, so we train both towers together on lesson 2's FZ0, added
 # up over the levels.
@@ -330,7 +331,7 @@ class DualNetwork(nn.Module):
 #
 # Each bracket is FZ0 at one level, and involves only that level's two forecasts. By Theorem 2.10,
 # its expectation is least at the true pair, and only there if the quantile is unique. A sum with
-# positive weights is least when each of its terms is.
+# positive weights is least when each of its terms is. ∎
 #
 # </details>
 
@@ -351,7 +352,7 @@ def fz0_loss(y, forecast):
 
 
 # %% [markdown]
-# ## When the score becomes NaN
+# ### When the score becomes NaN
 #
 # We have all the parts. Let us standardise the response, as we did for the temperatures, and train.
 
@@ -375,7 +376,7 @@ print(f"lowest ES: {broken_es.min().item():.2f}")
 # that mean, the *right* forecast for them is negative. Training moves towards it, and $\log e$ no
 # longer exists. There are two remedies.
 #
-# ### For an amount: keep ES positive
+# #### For an amount: keep ES positive
 #
 # Speeding is an amount: it is never negative. So we divide it by its mean and do not centre it,
 # which keeps the true ES positive. The forecast could still become negative during training,
@@ -450,7 +451,7 @@ plt.show()
 # The network trains, and it follows the curve that the straight lines miss. The multiplicative
 # model can bend too, so it is the harder rival.
 #
-# ### For either sign: continue the logarithm
+# #### For either sign: continue the logarithm
 #
 # A profit or a flight's delay can have either sign, and its ES may really be negative. Then the
 # head must stay free, and the score must change. By lesson 2's Theorem 2.11, an increasing,
@@ -476,7 +477,7 @@ plt.show()
 #
 # $$h(e) + h'(e)\,\big(E[z] - e\big) \ge h\big(E[z]\big) \ge h(\mathrm{ES}),$$
 #
-# and the true pair attains this bound.
+# and the true pair attains this bound. ∎
 #
 # </details>
 
@@ -607,7 +608,7 @@ agreement.round(1)
 # because the library sorts the forecasts of a multiplicative model. It does not sort those of
 # QR+CTE.
 #
-# ## The effect of the seed
+# ### The effect of the seed
 #
 # The **seed** fixes a network's random start, its validation rows and the order of its batches.
 # Another seed gives another network from the same data, so one run cannot show which design is
@@ -675,7 +676,7 @@ plt.show()
 # Report all seeds, or their ensemble, on rows that none was trained on. The best of many seeds is
 # too good, for the same reason as the best validation loss.
 #
-# ## When ES needs its own tower
+# ### When ES needs its own tower
 #
 # On these drivers the two networks tie. Speeding has a short, smooth tail, so the quantiles up to
 # 0.999, on which the library trains MCQRNN, say nearly everything about ES. In general they do not.
@@ -694,7 +695,7 @@ plt.show()
 # By definition, $(1-\tau)\,\mathrm{ES}_\tau$ is the integral of $\mathrm{VaR}_u$ from $\tau$ to 1.
 # Split it at $\tau'$. Now add any $M > 0$ to the quantile function beyond $\tau'$. The result is
 # again a quantile function, with the same values up to $\tau'$, and its $\mathrm{ES}_{\tau'}$ is
-# larger by $M$.
+# larger by $M$. ∎
 #
 # </details>
 
@@ -784,7 +785,7 @@ plain_average = np.column_stack([true_q[:, j:].mean(axis=1) for j in range(len(l
 shortcut_error = 100 * (plain_average / true_es - 1).mean(axis=0)
 pd.DataFrame(
     {"error of the plain average (%)": shortcut_error}, pd.Index(levels, name="level")
-).round()
+).round().astype(int)
 
 # %% [markdown]
 # It is far too high at 0.5, because five of the nine levels lie in the top tenth. It is too low at
@@ -815,7 +816,7 @@ lowest_es = ...
 check("08-coherent", lowest_es)
 
 # %% [markdown]
-# ## The conditional percentile of one driver (optional)
+# ### The conditional percentile of one driver (optional)
 #
 # An ordered set of quantiles can be read backwards: at which level does a driver's own outcome lie?
 # If their VaRs are 16% at 0.8 and 20% at 0.9, and they sped on 18% of their distance, that level is
@@ -830,7 +831,7 @@ check("08-coherent", lowest_es)
 # <details><summary>Proof</summary>
 #
 # Fix $x$ and a level $u$. The event $U \ge u$ is the event that $Y$ is at least its conditional
-# $u$-quantile. For a continuous distribution this has the probability $1 - u$, whatever $x$ is.
+# $u$-quantile. For a continuous distribution this has the probability $1 - u$, whatever $x$ is. ∎
 #
 # </details>
 
@@ -918,7 +919,7 @@ explore(draw_driver, driver=slider("driver", range(1, 10), start=5))
 #
 # </details>
 #
-# ### Exercise 4: beyond the last level
+# #### Exercise 4: beyond the last level
 #
 # At the last level, 0.99, a driver's VaR is 30 and their ES is 36. They sped on 40% of their
 # distance. Suppose that the excess over that VaR is exponential, with the mean that the ES implies.
@@ -940,7 +941,7 @@ check("08-place", faster_drivers)
 
 # %%
 injuries = tr.datasets.load_injuries()
-print("largest costs:", injuries["cost"].nlargest(5).round().tolist())
+print("largest costs:", injuries["cost"].nlargest(5).round().astype(int).tolist())
 print("costs of zero:", (injuries["cost"] == 0).sum())
 print("repeated rows:", injuries.duplicated().sum())
 pd.DataFrame({"missing": injuries.isna().sum(), "distinct values": injuries.nunique()})
@@ -973,7 +974,7 @@ def clean(X, X_train):
 
 
 # %% [markdown]
-# ## Validation by group
+# ### Validation by group
 #
 # Some rows are repeated, and a worker may have several claims. If one such row is trained on and
 # another is used for validation, the network is rewarded for memorising, and early stopping comes
@@ -1021,7 +1022,7 @@ already_known = ...
 check("08-groups", already_known)
 
 # %% [markdown]
-# ## A first fit
+# ### A first fit
 #
 # We train one network for each validation set. With only a few thousand claims, we stop at the
 # level 0.95.
@@ -1050,7 +1051,7 @@ columns = [*details, "injury", "hospital", "period"]
 first = fit_members(columns)
 
 # %% [markdown]
-# ## An extreme new row
+# ### An extreme new row
 #
 # A new claim arrives, and its weekly wage of 404.95 is typed as 40495. Here is the 95% ES of that
 # claim from each of the three networks, without and with `clean`.
@@ -1098,7 +1099,7 @@ plt.show()
 # the same. It limits the damage, but it does not correct the row, so report each row that is far
 # out of range. It also cannot help with an unusual *combination* of ordinary values.
 #
-# ## What to tune
+# ### What to tune
 #
 # Settings that training does not choose are **hyperparameters**. Change one at a time, use the same
 # validation sets each time, and leave the test rows alone. The table shows the change in the
@@ -1193,7 +1194,7 @@ contributions.assign(contribution=difference[largest] / len(test)).round(1)
 # > 5. Use the test rows once, against a linear model with the same link.
 
 # %% [markdown]
-# ## How much can the groups matter? (optional)
+# ### How much can the groups matter? (optional)
 #
 # Most workers above have one claim, so the groups could change little. Flights are different: one
 # storm delays hundreds of them. Our table of New York flights has no dates, but the flights of one

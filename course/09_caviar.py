@@ -197,7 +197,7 @@ recursion(start=8, news=np.array([0, 0, 10, 0, 99]), theta=0.5)
 # $\bar\sigma^2 = \omega + (\alpha + \theta)\bar\sigma^2$, which has a positive solution only if
 # $\alpha + \theta < 1$. Subtract this equation from the one above: the distance from $\bar\sigma^2$
 # shrinks by the factor $\alpha + \theta$ each day. For the existence of the stationary solution,
-# see [Bollerslev (1986)](bibliography.md#bollerslev-1986).
+# see [Bollerslev (1986)](bibliography.md#bollerslev-1986). ∎
 #
 # </details>
 
@@ -215,7 +215,7 @@ recursion(start=8, news=np.array([0, 0, 10, 0, 99]), theta=0.5)
 #
 # The expectation is $\log v + \sigma^2/v$. Its derivative $(v - \sigma^2)/v^2$ is negative below
 # $\sigma^2$ and positive above it. Apart from a factor and terms without $v$, the score is lesson
-# 2's gamma deviance, applied to $Y^2$.
+# 2's gamma deviance, applied to $Y^2$. ∎
 #
 # </details>
 
@@ -260,7 +260,7 @@ pd.DataFrame(both_fits, index=["ours", "arch"], columns=["ω", "α", "θ"]).roun
 #
 # Given the past, $\sigma_t$ is a positive constant, so
 # $P(y_t \le x \mid \mathcal F_{t-1}) = P(\varepsilon_t \le x/\sigma_t)$. This is at least $\tau$
-# exactly when $x/\sigma_t \ge Q_\varepsilon(\tau)$.
+# exactly when $x/\sigma_t \ge Q_\varepsilon(\tau)$. ∎
 #
 # </details>
 
@@ -429,7 +429,7 @@ print(f"The searches end at persistences from {ends[:, 2].min():.2f} to {ends[:,
 # The formula holds for $t = 1$, since $s_0 = x_0$. If it holds for $t$, then
 # $q_{t+1} = \theta^{t+1} q_0 + (x_t + \theta s_{t-1})^\top\beta$, and the bracket is $s_t$. The
 # pinball loss depends only on $y_t - q_t = (y_t - \theta^t q_0) - s_{t-1}^\top\beta$, which is the
-# residual of that regression.
+# residual of that regression. ∎
 #
 # </details>
 
@@ -716,7 +716,7 @@ print(f"hits: {np.sum(returns['2018'] <= q_2018)} in {len(q_2018)} days")
 #
 # <details><summary>Proof</summary>
 #
-# If $q_{t-1} \le 0$, both terms of the recursion are at most zero. Use induction from $q_0$.
+# If $q_{t-1} \le 0$, both terms of the recursion are at most zero. Use induction from $q_0$. ∎
 #
 # </details>
 
@@ -970,7 +970,7 @@ check("09-benchmark", benchmark)
 
 # %%
 commodity = project_data("09-project-commodity")
-commodity.describe().round(2).to_frame().T
+commodity.describe().round(2).to_frame().T.astype({"count": int})
 
 # %% [markdown]
 # ### Step 1: fit a CAViaR

@@ -90,7 +90,7 @@ free.coef_.T.round(2)
 # Write $\rho_\tau(y - q) = \tau\,(y - q) + (q - y)_+$. The second term does not depend on the
 # level, so a swap leaves its sum unchanged. The first terms change from $-\tau_1 q_1 - \tau_2 q_2$
 # to $-\tau_1 q_2 - \tau_2 q_1$, apart from a constant. That is a fall of
-# $(\tau_2 - \tau_1)(q_1 - q_2)$. Any list can be sorted by swapping crossed pairs.
+# $(\tau_2 - \tau_1)(q_1 - q_2)$. Any list can be sorted by swapping crossed pairs. ∎
 #
 # </details>
 
@@ -590,7 +590,7 @@ explore(draw_penalty, penalty=slider("penalty λ", penalties, start=1))
 #
 # Adding the two gives $(\mu - \lambda)(D_\mu - D_\lambda) \le 0$, so $D_\mu \le D_\lambda$. The
 # first inequality then gives $P_\lambda \le P_\mu$. Finally, a larger penalty leaves the objective
-# of a fit with $D = 0$ unchanged, and lowers that of no other fit.
+# of a fit with $D = 0$ unchanged, and lowers that of no other fit. ∎
 #
 # </details>
 
@@ -642,7 +642,7 @@ check("10-margin", closeness)
 #
 # Given the past, the true quantile minimises the expected pinball loss of each level and day
 # (lesson 2). So these coefficients minimise the expectation of $P$. A quantile function never
-# decreases, so they also have $D = 0$, the least possible value.
+# decreases, so they also have $D = 0$, the least possible value. ∎
 #
 # </details>
 
@@ -844,7 +844,7 @@ details.round(1)
 # %%
 commodity = project_data("10-project-commodity")
 desk_levels = np.array([0.05, 0.1, 0.15, 0.2, 0.8, 0.85, 0.9, 0.95])
-commodity.describe().round(2).to_frame().T
+commodity.describe().round(2).to_frame().T.astype({"count": int})
 
 # %% [markdown]
 # ### Step 1: the penalised fit

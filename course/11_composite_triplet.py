@@ -45,7 +45,7 @@ torch.set_num_threads(1)
 # %%
 claims = tr.datasets.simulate_accidents(40_000, random_state=0)  # for training
 new = tr.datasets.simulate_accidents(40_000, random_state=1)  # for testing
-claims.X.assign(claim=claims.y.round()).head()
+claims.X.assign(claim=claims.y.round().astype(int)).head()
 
 # %% [markdown]
 # These claims are **simulated**, in francs. We know their true distribution, and use it only to
@@ -140,7 +140,7 @@ plt.show()
 # The quantile function $Q$ never decreases, which gives the order. If $U$ is uniform on $(0, 1)$,
 # then $Q(U)$ has the distribution of $Y$. So $E[Y] = \int_0^1 Q(u)\,du$, and we split this integral
 # at $\tau$. In the same way, $E[(Y - Q(\tau))_+] = \int_\tau^1 \big(Q(u) - Q(\tau)\big)\,du$. None
-# of this needs a continuous distribution.
+# of this needs a continuous distribution. ∎
 #
 # </details>
 
@@ -163,7 +163,7 @@ plt.show()
 # is $G_\alpha'(t) = t^{\alpha-1}\exp(-t)/\Gamma(\alpha)$, so
 # $t\,G_\alpha'(t) = \alpha\,G_{\alpha+1}'(t)$. Integrate from 0 to $k$ to get
 # $E[T\,1\{T \le k\}] = \alpha\,G_{\alpha+1}(k)$. Multiply by $m/\alpha$ and divide by $\tau$ for
-# the lower ES. The upper ES follows from Proposition 11.2.
+# the lower ES. The upper ES follows from Proposition 11.2. ∎
 #
 # </details>
 
@@ -288,7 +288,7 @@ for q in [3, 6, 9]:
 # pinball loss is smallest exactly at the $\tau$-quantiles (Theorem 2.2). So these, and no other
 # $q$, minimise $E[z^+]$ and maximise $E[z^-]$. At $q = \mathrm{VaR}_\tau$, the stop-loss premium of
 # Proposition 11.2 gives $E[z^+] = \mathrm{ES}^+_\tau$. Then the third identity and the formula for
-# the mean give $E[z^-] = \mathrm{ES}^-_\tau$.
+# the mean give $E[z^-] = \mathrm{ES}^-_\tau$. ∎
 #
 # </details>
 
@@ -364,8 +364,8 @@ plt.show()
 
 # %%
 best_scores = {
-    ("lower", 2): -(mean_z_lower**2),  # φ(e) = e²
-    ("lower", 0): 2 * np.log(mean_z_lower),  # φ(e) = −2 log e
+    ("lower", 2): -(mean_z_lower**2),  # ϕ(e) = e²
+    ("lower", 0): 2 * np.log(mean_z_lower),  # ϕ(e) = −2 log e
     ("upper", 2): -(mean_z_upper**2),
     ("upper", 0): 2 * np.log(mean_z_upper),
 }
@@ -383,7 +383,7 @@ for ax, ((side, b), scores) in zip(axes.flat, best_scores.items()):
 for k in range(2):
     axes[1, k].set_xlabel("forecast q (mean claims)")
     axes[k, 0].set_ylabel("score at the best e")
-fig.suptitle("Only the right sign of φ′ puts the minimum at VaR")
+fig.suptitle("Only the right sign of ϕ′ puts the minimum at VaR")
 axes[0, 0].legend(loc="upper center", frameon=True, framealpha=1)
 fig.set_label(
     "Four mean scores against q. The lower part with b = 2 and the upper part with b = 0 "
@@ -451,7 +451,7 @@ check("11-lower-part", lower_part)
 # In the lower part both signs are reversed, so the same argument determines $q$ and $e^-$. The mean
 # part is smallest exactly when $m = E[Y]$. By Proposition 11.2 the true triplet minimises every
 # part, so any minimiser of the sum must minimise each part in it. Any two parts include one that
-# determines $q$. They also determine two of $e^-$, $e^+$ and $m$, and therefore the third.
+# determines $q$. They also determine two of $e^-$, $e^+$ and $m$, and therefore the third. ∎
 #
 # </details>
 
@@ -917,7 +917,7 @@ held_out.drop(columns="pvalue").round(3)
 # <details><summary>Proof</summary>
 #
 # For a continuous distribution function, the middle equation says that $q$ is a $\tau$-quantile.
-# Given that, Proposition 11.4 says that the two targets have the two ESs as their means.
+# Given that, Proposition 11.4 says that the two targets have the two ESs as their means. ∎
 #
 # </details>
 

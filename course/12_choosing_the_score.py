@@ -137,7 +137,7 @@ rng = np.random.default_rng(12)
 # For the bound, let $K = E[d\,d^\top/\sigma^2]$ and $u = a\sigma H^{-1} d - K^{-1} d/\sigma$.
 # Multiply out $E[u u^\top]$. Each of the two mixed terms is $-K^{-1}$, because
 # $E[a\,d\,d^\top] = H$. So $E[u u^\top] = H^{-1} J H^{-1} - K^{-1}$, and a matrix of this kind is
-# positive semi-definite. If $a$ is proportional to $1/\sigma^2$, then $u = 0$.
+# positive semi-definite. If $a$ is proportional to $1/\sigma^2$, then $u = 0$. ∎
 #
 # </details>
 
@@ -416,7 +416,7 @@ found.round(2).rename_axis(columns="true p")
 # <details><summary>Proof</summary>
 #
 # Take the logarithm of $(Y - m)^2 = c\,m^p \varepsilon^2$, and then the conditional mean. By
-# Jensen's inequality, $E[\log \varepsilon^2 \mid m] \le \log E[\varepsilon^2 \mid m] = 0$.
+# Jensen's inequality, $E[\log \varepsilon^2 \mid m] \le \log E[\varepsilon^2 \mid m] = 0$. ∎
 #
 # </details>
 

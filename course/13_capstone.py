@@ -16,7 +16,7 @@
 # - choose a model by a rule that you fixed in advance, and backtest it;
 # - write a report that claims no more than the evidence.
 #
-# **Time:** about 290 minutes for the core path, 20 for optional parts, 90 for the project.
+# **Time:** about 300 minutes for the core path, 20 for optional parts, 90 for the project.
 #
 # **Builds on:** lessons [1](01_var_and_es.ipynb) to [4](04_linear_qr_cte.ipynb). It also uses models
 # from other lessons, and says in a sentence what each one does.
@@ -305,7 +305,7 @@ tell(claim_notes)
 # <details><summary>Proof</summary>
 #
 # $Y$ exceeds $x \ge 0$ only if there is a claim and the claim exceeds $x$. Since $P(Y \le 0) = 1 - p
-# \ge \tau$, VaR is zero. Proposition 1.4 then gives $\mathrm{ES}_\tau = E[Y] / (1 - \tau)$.
+# \ge \tau$, VaR is zero. Proposition 1.4 then gives $\mathrm{ES}_\tau = E[Y] / (1 - \tau)$. ∎
 #
 # </details>
 
@@ -450,7 +450,7 @@ check("13-fixed-terms", payment_growth)
 # <details><summary>Proof</summary>
 #
 # The payment equals $\min(gX, d + m) - \min(gX, d)$, as the three cases $gX \le d$, $d < gX \le d + m$
-# and $gX > d + m$ show. Use $\min(gX, x) = g \min(X, x / g)$ in each term, and take expectations.
+# and $gX > d + m$ show. Use $\min(gX, x) = g \min(X, x / g)$ in each term, and take expectations. ∎
 #
 # </details>
 
@@ -472,7 +472,7 @@ check("13-fixed-terms", payment_growth)
 # <details><summary>Proof</summary>
 #
 # The losses above $q$ form a Poisson process with some rate $\lambda$. So $P(M_t \le q) =
-# \exp(-\lambda t) = P(M_1 \le q)^t$. The approximation is the tangent at $\tau = 1$.
+# \exp(-\lambda t) = P(M_1 \le q)^t$. The approximation is the tangent at $\tau = 1$. ∎
 #
 # </details>
 
@@ -1009,9 +1009,9 @@ if len(returns) < 200:
 tell(series_notes)
 
 # %% [markdown]
-# In the example, each of the three would have spoiled the analysis without an error message. Read
-# backwards, a fall is a rise. A quantile of *prices* says only where the index used to be. And a gap
-# filled with a return of zero adds a calm day that never happened.
+# In the example, each note reports something that would have spoiled the analysis without an error
+# message. Read backwards, a fall is a rise. A quantile of *prices* says only where the index used
+# to be. And a gap filled with a return of zero adds a calm day that never happened.
 #
 # A price of zero or below, as oil had in April 2020, has no log return. Do not drop that day: it is
 # the largest loss in the file. Set `changes` to `True`, and the figures come in the price's own unit.
@@ -1137,7 +1137,7 @@ series_pvalues = backtests.drop(columns="exceeded").min(axis=1)
 returns_choice = choose(series_ranking, series_pvalues)
 expected = len(future) * min(level, 1 - level)
 print(f"{expected:.0f} exceedances are expected. The choice is {returns_choice}.")
-series_ranking[["difference", "low", "high"]].join(backtests).round(3)
+series_ranking[["difference", "low", "high"]].join(backtests).round(3).astype({"exceeded": int})
 
 # %% tags=["drawing"] name="series-ranking"
 # Draw the ranking, and the chosen forecasts through the test period.
@@ -1291,11 +1291,14 @@ check("13-money", es_in_money)
 # The project has two files. The first is real, and you report on it. The second is simulated, so the
 # check can compare your forecast with the truth.
 #
-# A health insurer wants each member's 99.5% VaR and ES for a year's medical expenses. `members` has
-# real data: a row for each `person` and year, with the `expense` in dollars, zeros included.
+# A health insurer wants each member's 99.5% VaR and ES for a year's medical expenses. `members` holds
+# a random half of the people in the RAND Health Insurance Experiment. It has a row for each `person`
+# and year, with the `expense` in dollars, zeros included.
 
 # %%
-members = project_data("13-project")
+medical = tr.datasets.load_medical(zeros=True)
+shuffled = np.random.default_rng(13).permutation(medical["person"].unique())
+members = medical[medical["person"].isin(shuffled[len(shuffled) // 2 :])].reset_index(drop=True)
 members.head()
 
 # %% [markdown]

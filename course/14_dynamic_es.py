@@ -110,7 +110,7 @@ def recursion(start, news, theta):
 # By Proposition 9.5, the conditional quantile at each level $u$ is $\sigma_t$ times that of the
 # shock. The lower ES is the average of these quantiles over $0 < u < \tau$, so it has the same
 # factor. The volatility cancels in the ratio. An average of lower quantiles is at most VaR, so for
-# a negative VaR the ratio is at least 1.
+# a negative VaR the ratio is at least 1. ∎
 #
 # </details>
 
@@ -218,7 +218,7 @@ check("14-morning", morning)
 #
 # Call this mean $a$. The mean score is $a/k + \log k$, plus terms without $k$. Its derivative
 # $(k - a)/k^2$ is negative below $a$ and positive above it. Since $z_t \le q_t < 0$, every ratio
-# $z_t/q_t$ is at least 1.
+# $z_t/q_t$ is at least 1. ∎
 #
 # </details>
 
@@ -482,7 +482,7 @@ explore(draw_level, tau=slider("level τ", levels, start=0.025))
 #
 # By continuity, the probability of a hit given the past is exactly $\tau$. The past includes all
 # earlier hits, so the hits are independent. For a continuous distribution, ES is the mean of $y_t$
-# given a hit. And $e_t$ is known in advance, so dividing by it gives the mean 1.
+# given a hit. And $e_t$ is known in advance, so dividing by it gives the mean 1. ∎
 #
 # </details>
 
@@ -587,7 +587,7 @@ plt.show()
 #
 # On a day without a hit, $z_t/e_t = 1/k$. A hit adds
 # $(y_t - q_t)/(\tau e_t) = (1 + r_t - 1/k)/\tau$. A share $c\tau$ of the days are hits, so the mean
-# is $1/k + c\,(1 + \bar r - 1/k)$. Subtract 1.
+# is $1/k + c\,(1 + \bar r - 1/k)$. Subtract 1. ∎
 #
 # </details>
 
@@ -826,7 +826,7 @@ second_ranking.round(3)
 # <details><summary>Proof</summary>
 #
 # The sum is normal, with the mean zero and $h$ times the variance. So it has the distribution of
-# $\sqrt h$ times one day's return, and VaR and ES are positively homogeneous.
+# $\sqrt h$ times one day's return, and VaR and ES are positively homogeneous. ∎
 #
 # </details>
 
@@ -912,7 +912,7 @@ plt.show()
 # The function $\ell$ is continuous and decreasing, so it maps the $u$-quantile of $y$ to the
 # $(1-u)$-quantile of the loss. The ES of the loss is therefore the average of $\ell$ over the lower
 # quantiles of $y$. Since $\ell$ is concave, Jensen's inequality bounds that average by $\ell(e)$.
-# The last inequality is $\exp(x) \ge 1 + x$.
+# The last inequality is $\exp(x) \ge 1 + x$. ∎
 #
 # </details>
 
@@ -958,7 +958,7 @@ check("14-ten-days", ten_day_factors)
 losses = project_data("14-project-recalibrated")
 early = losses[:"2004"]
 late = losses["2005":]
-losses.describe().round(2).to_frame().T
+losses.describe().round(2).to_frame().T.astype({"count": int})
 
 # %% [markdown]
 # ### Step 1: fit

@@ -91,7 +91,7 @@ fires = tr.datasets.load_danish().to_numpy()  # in millions of kroner
 #
 # The mean of a non-negative variable is the integral of its survival function. For a GPD that
 # integral is the scale divided by $1-\xi$. The case $\xi = 0$ is the exponential distribution's
-# lack of memory.
+# lack of memory. ∎
 #
 # </details>
 
@@ -246,7 +246,7 @@ def fit_gpd(excesses):
 #
 # The first formula is $P(Y > u)$ times the survival function of the excess. Set it to $1-\tau$ and
 # solve for $y$ to get VaR. The distribution is continuous beyond $u$, so ES is
-# $E[Y \mid Y > \mathrm{VaR}_\tau]$. That is VaR plus the mean excess of Proposition 15.2.
+# $E[Y \mid Y > \mathrm{VaR}_\tau]$. That is VaR plus the mean excess of Proposition 15.2. ∎
 #
 # </details>
 
@@ -373,7 +373,7 @@ explore(draw_threshold, kept=slider("excesses kept", kept_counts, start=200))
 # $$I = \frac{1}{(1+\xi)(1+2\xi)} \begin{pmatrix} 2 & 1/\sigma \\ 1/\sigma & (1+\xi)/\sigma^2 \end{pmatrix} .$$
 #
 # The covariance of the estimates is approximately $I^{-1}/k$. The matrix in brackets has the
-# determinant $(1+2\xi)/\sigma^2$, so the first entry of $I^{-1}$ is $(1+\xi)^2$.
+# determinant $(1+2\xi)/\sigma^2$, so the first entry of $I^{-1}$ is $(1+\xi)^2$. ∎
 #
 # </details>
 
@@ -383,7 +383,7 @@ for u in [1, 3, 5, 10, 15, 20]:
     fit = fit_tail(fires, u)
     k = np.sum(fires > u)
     stability.loc[u] = [k, fit["xi"], (1 + fit["xi"]) / np.sqrt(k), tail_var(0.999, **fit)]
-stability.rename_axis("threshold").round(2)
+stability.rename_axis("threshold").round(2).astype({"excesses": int})
 
 # %% [markdown]
 # For the fires the shape moves between 0.5 and 0.7, which is within the sampling error of the
@@ -587,7 +587,7 @@ answers = pd.DataFrame(columns=["estimate", "low", "high"], dtype=float)
 for name, (measure, tau) in questions.items():
     values = [measure(tau, **fit) for fit in plausible]
     answers.loc[name] = [measure(tau, **danish), min(values), max(values)]
-answers.round()  # million kroner
+answers.round().astype(int)  # million kroner
 
 # %% tags=["drawing"] name="accepted-pairs"
 # Draw the accepted pairs, coloured by their ES.
@@ -826,7 +826,7 @@ capped.round(2)
 # The payment equals $\min(Y, b) - \min(Y, a)$, and also $\int_a^b 1\{Y > y\}\,dy$. Take the
 # expectation inside the integral. For the GPD, $P(Y > y) = \zeta B(y)^{-1/\xi}$, and this is the
 # derivative of $-\frac{\zeta\sigma}{1-\xi} B(y)^{1-1/\xi}$. For $\xi < 0$, both are zero beyond the
-# end of the distribution.
+# end of the distribution. ∎
 #
 # </details>
 
@@ -852,7 +852,7 @@ for a, b in [(20, 50), (50, 100), (100, 300), (300, 500)]:
     price = fires_a_year * layer_cost(a, b, **danish)
     others = [fires_a_year * layer_cost(a, b, **fit) for fit in plausible]
     prices.loc[f"{b - a} xs {a}"] = [*observed, price, min(others), max(others)]
-prices.round(1)  # million kroner a year
+prices.round(1).astype({"fires in it": int})  # million kroner a year
 
 # %% [markdown]
 # In the two low layers the methods agree. In the third, the burning cost is twice the GPD's price,
@@ -1033,7 +1033,7 @@ failures.round(2)  # estimate / truth
 
 # %%
 cargo = project_data("15-project-cargo")
-cargo.describe().T.round(2)
+cargo.describe().T.round(2).astype({"count": int})
 
 # %% [markdown]
 # ### Step 1: the reinsurer's view

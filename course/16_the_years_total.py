@@ -91,7 +91,7 @@ print(f"mean {counts.mean():.1f}, variance {counts.var(ddof=1):.1f}")
 # the mean of that conditional variance, $\lambda$, plus the variance of the conditional mean,
 # $\nu\lambda^2$. Given $\Theta$, the mean of $t^N$ is $\exp(-\lambda(1-t)\Theta)$. For this gamma
 # distribution, $E[\exp(-s\Theta)] = (1 + \nu s)^{-1/\nu}$. The result is the generating function of
-# a negative binomial distribution.
+# a negative binomial distribution. ∎
 #
 # </details>
 
@@ -162,7 +162,7 @@ plt.show()
 # Given $N$, the total has the mean $N\,E[Y]$ and the variance $N \operatorname{Var}(Y)$. Average
 # the first to get $E[S]$. The variance of $S$ is the mean of the conditional variance plus the
 # variance of the conditional mean. For the last form, use
-# $\operatorname{Var}(Y) + E[Y]^2 = E[Y^2]$.
+# $\operatorname{Var}(Y) + E[Y]^2 = E[Y^2]$. ∎
 #
 # </details>
 
@@ -300,7 +300,7 @@ quick_answers = {
     "single-loss approximation": severity.value_at_risk(1 - 0.005 / rate) + mean_total,
     "sum of the claims' VaRs": rate * severity.value_at_risk(0.995),
 }
-pd.Series(quick_answers, name="99.5% VaR").round().to_frame()
+pd.Series(quick_answers, name="99.5% VaR").round().astype(int).to_frame()
 
 # %% [markdown]
 # The single-loss approximation is within 5%, which makes it a good check on any program. The sum of
@@ -378,7 +378,7 @@ print(f"mean on the grid {one_fire @ grid:.4f}, exact {severity.layer_cost(0, li
 # <details><summary>Proof</summary>
 #
 # Given $N$, $t^{S/h}$ is a product of $N$ independent factors, each with the mean $G_Y(t)$. So its
-# conditional mean is $G_Y(t)^N$. The mean of that over $N$ is $G_N$ at the point $G_Y(t)$.
+# conditional mean is $G_Y(t)^N$. The mean of that over $N$ is $G_N$ at the point $G_Y(t)$. ∎
 #
 # </details>
 
@@ -457,10 +457,10 @@ fig.set_label(
 plt.show()
 
 # %% [markdown]
-# The short grid gives no error, and its probabilities add up to 1. Yet its VaR is far too low. At
-# the $m$ points of the circle, $t^m = 1$, so the transform cannot tell a total of 1,100 from one of
-# $1{,}100 - 1{,}024 = 76$. This is called **aliasing**, or wrap-around. It turns the worst years
-# into the best.
+# The short grid gives no error message, and its probabilities add up to 1. Yet its VaR is far too
+# low. At the $m$ points of the circle, $t^m = 1$, so the transform cannot tell a total of 1,100
+# from one of $1{,}100 - 1{,}024 = 76$. This is called **aliasing**, or wrap-around. It turns the
+# worst years into the best.
 #
 # The grid must hold the *total*, not only one claim. **Always compare the mean on the grid with
 # $\lambda\,E[Y]$:** aliasing can only lower it. With 4,096 points the mean is right, and the VaR
@@ -488,9 +488,10 @@ plt.show()
 # `claims - np.clip(claims - retention, 0, width)`.
 #
 # Protection has a price. Suppose that the reinsurer charges the expected ceded amount plus a
-# **loading** of 50%, and that shareholders ask a return of 10% on the capital. Both figures are our
-# assumptions. The expected claims are paid either way, so a treaty is worth buying if its loading
-# is less than the cost of the capital that it releases.
+# **loading** of 50%, and that shareholders ask a return of 10% on the capital. Both figures are
+# our assumptions. The expected claims are paid either way, so a treaty is worth buying if its
+# loading is less than the cost of the capital that it releases. We call the loading plus the
+# return on the remaining capital the yearly *cost*.
 
 # %%
 retentions = [10, 20, 50, 100, 200, 500, 1000]  # 1,000 means no reinsurance
@@ -569,7 +570,7 @@ explore(
 # </details>
 
 # %% name="treaty-table"
-treaty_table(0.995).round()  # million kroner
+treaty_table(0.995).round().astype(int)  # million kroner
 
 # %% [markdown]
 # At 99.5%, the cost is least for a retention of about 100 million, and it changes little between 50
@@ -599,8 +600,8 @@ check("16-net-claim", net_claim)
 # model takes the counts and the sizes as independent, so we resample each on its own, and repeat
 # every step of the fit.
 #
-# We keep the threshold fixed. A resample repeats some fires, which can make the library warn about its fit. We expect that here,
-# and silence it.
+# We keep the threshold fixed. A resample repeats some fires, which can make the library warn about
+# its fit. We expect that here, and silence it.
 
 
 # %% name="bootstrap"
@@ -618,7 +619,7 @@ with warnings.catch_warnings(action="ignore", category=tr.TailRiskWarning):
     resampled = pd.DataFrame([bootstrap_once() for _ in range(400)])
 intervals = resampled.quantile([0.025, 0.975]).set_axis(["low", "high"]).T
 intervals.insert(0, "99.5% VaR", [measures(net[key], grid)["VaR"] for key in (1000, 100)])
-intervals.round()
+intervals.round().astype(int)
 
 # %% tags=["drawing"] name="bootstrap-plot"
 # Draw the bootstrap distributions beside the Monte Carlo interval.
@@ -656,7 +657,7 @@ for sd in [0, np.sqrt(nu), 0.3]:
     claims = [discretise(severity.layer_cost, most_paid, grid) for most_paid in (limit, 100, 20)]
     row = [measures(compound(claim, rate, sd**2), grid)["capital"] for claim in claims]
     shock_table.loc[f"{sd:.0%}"] = row
-shock_table.rename_axis("standard deviation of the shock").round()  # capital at 99.5%
+shock_table.rename_axis("standard deviation of the shock").round().astype(int)  # capital at 99.5%
 
 # %% [markdown]
 # Our estimated shock adds less than 5% to the gross capital, which one large fire decides. But it
@@ -708,7 +709,7 @@ segments = pd.DataFrame(
 # $E[\exp(-sS_j)] = \exp\big(\lambda_j\Theta\,(M_j - 1)\big)$ for $s \ge 0$, where $M_j$ is the mean
 # of $\exp(-sY)$ under $F_j$. For independent totals these multiply, which gives
 # $\exp\big(\lambda\Theta\,(\sum_j (\lambda_j/\lambda) M_j - 1)\big)$. That is the same expression
-# for the merged portfolio, and it determines the distribution.
+# for the merged portfolio, and it determines the distribution. ∎
 #
 # </details>
 
@@ -745,7 +746,7 @@ print(f"99.5% VaR of fire and water: {merged_var:.0f} by the FFT, {simulated:.0f
 #
 # For the bound, let $q_j$ be the VaR of $S_j$. Always $S_j \le q_j + (S_j - q_j)_+$. Averaging over
 # an event of probability $1-\tau$ gives $C_j \le q_j + E[(S_j - q_j)_+]/(1-\tau)$, and the right
-# side is $\mathrm{ES}_\tau(S_j)$.
+# side is $\mathrm{ES}_\tau(S_j)$. ∎
 #
 # </details>
 
@@ -767,7 +768,7 @@ allocation["capital"] = allocation["contribution"] - allocation["mean"]
 allocation.loc["sum"] = allocation.sum()
 allocation["Monte Carlo error"] = bad_years.assign(sum=company).sem()
 print(f"the company's ES: {tr.expected_shortfall(company, 0.995):.0f}")
-allocation.round()
+allocation.round().astype(int)
 
 # %% tags=["drawing"] name="shares"
 # Draw each segment's share of the expected claims and of the capital.
@@ -921,7 +922,7 @@ prices.round(2)  # for one year, in thousands
 
 # %%
 book = project_data("16-project")
-book.groupby("segment")["amount"].describe().round().drop(columns=["25%", "75%"])
+book.groupby("segment")["amount"].describe().round().astype(int).drop(columns=["25%", "75%"])
 
 # %% [markdown]
 # ### Step 1: the frequency

@@ -216,7 +216,7 @@ check("05-project-renewal", renewal_premiums, strict=True)
 moved = pd.Series(np.abs((credible - lines) @ [1, 9]), name="mean move of the premium")
 size = pd.qcut(members.mean(axis=1), 4, ["smallest quarter", "second", "third", "largest quarter"])
 moves = moved.groupby(size, observed=True).mean()
-moves.round().to_frame()
+moves.round().astype(int).to_frame()
 
 # %% [markdown]
 # Credibility moves the small schemes several times as far from their own lines as the large ones.

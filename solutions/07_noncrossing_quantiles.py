@@ -246,7 +246,7 @@ cases = pd.MultiIndex.from_product(
 )
 medians = forecast_load(cases.to_frame().assign(temperature=25))[:, 4]
 by_cloud = pd.Series(medians, index=cases).unstack("cloud")
-by_cloud.round()
+by_cloud.round().astype(int)
 
 # %% [markdown]
 # Clouds change the load by hundreds of kilowatts at noon in a district with many panels. They

@@ -264,7 +264,7 @@ check("08-project-storms", forecast_profit, strict=True)
 cases = pd.MultiIndex.from_product([["none", "storm"], [3, 9, 16]], names=["warning", "wind"])
 q, es = forecast_profit(cases.to_frame().assign(price=60, site="coast"))
 learned = pd.DataFrame({"VaR": q[:, 0], "ES": es[:, 0]}, index=cases)
-learned.round()
+learned.round().astype(int)
 
 # %% [markdown]
 # A storm warning lowers ES far more than VaR. A shutdown happens on only 3% of those days, so it

@@ -250,7 +250,7 @@ by_home.sort_values("upper / lower").round(1)
 # %%
 table["age"] = np.where(X["building_age"] < 50, "under 50 years", "50 years or more")
 by_cause = table.groupby([X["cause"], "age"])["quantile"].mean().unstack()
-by_cause.round()
+by_cause.round().astype(int)
 
 # %% [markdown]
 # In older buildings, burst pipes cost more and frost damage costs less. A log-linear model has one

@@ -63,7 +63,9 @@ check("13-money", es_in_money, strict=True)
 # ### Step 1: weigh the evidence
 
 # %%
-members = project_data("13-project")
+medical = tr.datasets.load_medical(zeros=True)
+shuffled = np.random.default_rng(13).permutation(medical["person"].unique())
+members = medical[medical["person"].isin(shuffled[len(shuffled) // 2 :])].reset_index(drop=True)
 expense = members["expense"]
 var = tr.value_at_risk(expense, 0.995)
 most_expensive = members.loc[expense.idxmax(), "person"]
@@ -75,7 +77,7 @@ evidence = {
         expense[members["person"] != most_expensive], 0.995
     ),
 }
-print(pd.Series(evidence).round().to_string())
+print(pd.Series(evidence).round().astype(int).to_string())
 check("13-evidence", evidence, strict=True)
 
 # %% [markdown]

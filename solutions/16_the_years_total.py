@@ -182,7 +182,8 @@ for name, severity in severities.items():
 company = segments.sum(axis=1)
 net_contributions = segments[company > tr.value_at_risk(company, 0.995)].mean()
 capital = net_contributions - means
-pd.DataFrame({"mean": means, "contribution": net_contributions, "capital": capital}).round()
+by_segment = pd.DataFrame({"mean": means, "contribution": net_contributions, "capital": capital})
+by_segment.round().astype(int)
 
 # %%
 check("16-allocation", net_contributions, strict=True)

@@ -82,13 +82,13 @@ LOWER_PART = Exercise(
     random_case=random_lower_forecasts,
     slips={
         "That uses the upper target. The lower one subtracts (q − y)₊ / τ.": upper_target,
-        "The first term is φ(y), not φ(z): a squared z would depend on q in the wrong way.": z_squared,
+        "The first term is ϕ(y), not ϕ(z): a squared z would depend on q in the wrong way.": z_squared,
         "The lower target divides by τ, not by 1 − τ.": divided_by_the_upper_share,
         "That is plain squared error, which finds the mean. The last term needs z⁻, not y.": claim_as_the_target,
         "Divide (q − y)₊ by τ, the probability of a small claim.": not_divided,
         "The lower target uses the amount by which y falls below q, and subtracts it.": only_the_divisor_changed,
         "The lower target lies below q: subtract (q − y)₊ / τ.": shortfall_added,
-        "The term φ′(e)(z − e) is subtracted.": tangent_added,
+        "The term ϕ′(e)(z − e) is subtracted.": tangent_added,
         "The derivative of e² is 2e.": slope_without_its_two,
     },
     hints=[
@@ -730,7 +730,7 @@ QUIZ = [
         "You train with squared error, b = 2, in the upper part. The loss keeps falling, without a limit. What is happening?",
         {
             "The network is overfitting": "It would happen with unlimited data too, and on the validation rows.",
-            "q is moving away from the quantile": "φ′ is positive, so a high z⁺ is rewarded, and a wrong q makes z⁺ high.",
+            "q is moving away from the quantile": "ϕ′ is positive, so a high z⁺ is rewarded, and a wrong q makes z⁺ high.",
             "Nothing bad: squared error is consistent": "For a mean, it is. But here the forecast q moves the target.",
         },
         right="q is moving away from the quantile",

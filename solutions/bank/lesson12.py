@@ -561,7 +561,7 @@ REPAIR_LOSS = Exercise(
         "Start from `make_loss`. Which forecast and which target must change?",
     ],
     explanation=(
-        "With b above 1, φ′ is positive, which suits the lower part and rules out the upper. "
+        "With b above 1, ϕ′ is positive, which suits the lower part and rules out the upper. "
         "The upper ES is then scored only through the mean."
     ),
 )

@@ -227,7 +227,7 @@ MONEY = Exercise(
 )
 
 
-# --- The project: 13-evidence, and the retired 13-project, which still supplies its data ---
+# --- The project: 13-evidence, and the retired 13-project ---
 
 TAU = 0.995
 

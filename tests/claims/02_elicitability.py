@@ -3,7 +3,7 @@ ten = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 10, 20])
 # The contest and the pinball loss
 says("third of four, twice", contest.rank().loc["honest"].iloc[:2] == 3)
 says("The honest analyst wins", list(contest.idxmin()) == ["mean", "median", "honest"])
-says("almost never exceeded", np.mean(claims > analysts["alarmist"]) < 0.025)
+says("rarely exceeded", np.mean(claims > analysts["alarmist"]) < 0.025)
 totals = [pinball(ten, forecast, 0.75).sum() for forecast in (5, 6, 7)]
 says("The best forecast is 6, the 75% VaR", near(np.diff(totals), [-0.5, 0.5], 1e-9))
 says("from 6 to 10 when", near(pinball(ten, 6, 0.8).sum(), pinball(ten, 10, 0.8).sum(), 1e-9))

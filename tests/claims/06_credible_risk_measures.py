@@ -3,7 +3,7 @@ says(f"= {np.sqrt(200 * 0.95 * 0.05):.1f}$")
 # The 190th of 200 exponential claims is a sum of independent exponentials, so its variance is known.
 exact_variance = np.sum(1 / np.arange(11, 201) ** 2)
 says(
-    "Both formulas are close",
+    "are close to the simulation",
     near(200 * exact_variance, 19, 1.5) and near(200 * np.var(sample_es) / 39, 1, 0.1),
 )
 says("nearly twenty times as noisy", near(np.var(sample_var) / exact_variance, 1, 0.1))

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent
 CLAIMS = ROOT / "tests" / "claims"
 NOTEBOOK_FOLDERS = [ROOT / "course", ROOT / "solutions"]
 
-collect_ignore = ["solutions/bank"]
+collect_ignore = ["solutions/assignment", "solutions/bank"]
 
 
 class Notebook(IPyNbFile):
@@ -51,7 +51,7 @@ def hidden_cells(source, notebook):
 
 
 def is_notebook(path):
-    if path.suffix != ".py" or path.is_relative_to(ROOT / "solutions" / "bank"):
+    if path.suffix != ".py" or any(path.is_relative_to(ROOT / f) for f in collect_ignore):
         return False
     return any(path.is_relative_to(folder) for folder in NOTEBOOK_FOLDERS)
 

@@ -23,9 +23,9 @@
 # | 3 | Does the rule work? | 3 | 15 | 50 |
 # | 4 | What should replace it next year? | 4 | 18 | 70 |
 #
-# **How to work.** Replace each `...`. You may use the library and any code from the lessons, and add
-# cells of your own *above* the check that needs them. No part needs the answer to an earlier one,
-# except the two written parts, and 1b, which can use 1a.
+# **How to work.** Replace each `...`. You may use the library and any code from the lessons. Add
+# cells of your own *above* the check that needs them, but delete none of ours, and do not move to
+# another notebook. Only 1b and the two written parts build on your earlier answers.
 #
 # **How it is marked.** Your notebook is run again from the top, with at most two minutes for a cell.
 # A computed part earns all its marks or none, and a number must be within 0.5% of the right one. Leave
@@ -422,7 +422,7 @@ marking.mark(marking.next_years_es(marking.checked_id(STUDENT_ID)), forecast_es)
 # - **2 marks.** The sum is an upper bound, because ES is subadditive (1). It is far too high for
 #   independent shippers, and would be exact if all their losses rose and fell together (1).
 #
-# In every portfolio the true ratios of ES to VaR are about 1.4, 1.8 and 2.8, but which goods have which
+# In every portfolio the true ratios of ES to VaR are about 1.3, 1.7 and 2.5, but which goods have which
 # differs. The broker's VaR has the right factors and no inflation, so it is too low in year 5. Its
 # difference from a sound tariff need not be significant: give the marks for saying so. A common mistake
 # is to test on years that were used for the fit.

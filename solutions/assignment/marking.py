@@ -148,7 +148,7 @@ BEST_LEVEL = Exercise(
     right=best_level,
     cases=[{"charge": 0.1, "refund": 0.05, "penalty": 0.3}],
     random_case=random_prices,
-    tolerance=1e-3,
+    tolerance=TOLERANCE,
     slips={
         "That is the probability of a loss above the allocation.": probability_of_exceeding,
         "You left out the refund on the unused part.": refund_ignored,

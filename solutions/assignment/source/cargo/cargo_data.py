@@ -16,7 +16,7 @@ TAU = 0.9
 SHIPPERS = 4000
 YEARS = [1, 2, 3, 4, 5]
 GOODS = ["steel", "food", "electronics"]
-FREQUENCY = 0.45  # the probability that a year has a loss
+FREQUENCY = 0.35  # the probability that a year has a loss
 LASTING_SPREAD = 0.3  # of the effect that a shipper keeps from year to year
 
 
@@ -50,8 +50,10 @@ def simulate(student_id, years):
     power = market.uniform(0.55, 0.68)
     inflation = market.uniform(0.12, 0.16)
     container_factor = market.uniform(0.5, 0.7)
-    goods_factors = market.permutation([0.6, 1.0, 1.7])
-    spreads = market.permutation([0.4, 0.8, 1.3])
+    # The goods with larger losses have the longer tail too. Otherwise the two could cancel in ES.
+    order = market.permutation(3)
+    goods_factors = np.array([0.7, 1.0, 1.4])[order]
+    spreads = np.array([0.2, 0.65, 1.1])[order]
 
     rng = _generator(f"{plain_id(student_id)} {years}")
     shipper = np.repeat(np.arange(SHIPPERS), len(years))

@@ -36,11 +36,17 @@ def by_name(notebook):
 
 SOURCE = by_name(jupytext.read(FOLDER / "cargo.py"))
 SOLUTIONS = {name: cell.source for name, cell in SOURCE.items() if name.startswith("answer-")}
+ONE_MULTIPLE = """
+q = forecast_var(policies)
+multiple = np.mean(tr.scores.shortfall_target(policies["loss"], q, 0.9) / q)
+def forecast_es(new):
+    return multiple * forecast_var(new)
+"""
 MISTAKES = {
     "answer-1a": "def net_loss(y, retention, limit):\n    return np.minimum(y, retention)",
     "answer-2b": "cheapest_rate = np.quantile(policies['loss'] / policies['turnover'], 0.9)",
     "answer-3b": SOLUTIONS["answer-3b"] + "\nt_ratio = gain.mean() / gain.sem()",
-    "answer-4b": "def forecast_es(new):\n    return 2 * forecast_var(new)",
+    "answer-4b": ONE_MULTIPLE,
 }
 WARNS = """
 import warnings
@@ -169,6 +175,7 @@ def test_a_notebook_of_an_unknown_student_stops_the_collection(course, tmp_path)
     assert not (tmp_path / "submitted").exists()
 
 
+@pytest.mark.slow
 def test_the_source_passes_its_hidden_tests(course):
     assert "passes all the tests" in run(VALIDATE, course)
 

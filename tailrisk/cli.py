@@ -282,7 +282,7 @@ def _exam(args: argparse.Namespace) -> int:
 
 
 def _copy(folder: Path, solutions: bool, own: Path | None = None) -> None:
-    from tailrisk.tools.course import sources, write_copy
+    from tailrisk.tools.course import differing_from_own, sources, write_copy
     from tailrisk.tools.updating import outdated
 
     if folder.exists() and not folder.is_dir():
@@ -290,6 +290,10 @@ def _copy(folder: Path, solutions: bool, own: Path | None = None) -> None:
     written = len(write_copy(folder, solutions, own=own))
     kept = len(sources(solutions, own=own)) - written
     print(f"The course is in {folder.resolve()}: {written} notebooks written, {kept} kept.")
+    for place in differing_from_own(folder, own) if own else []:
+        print(
+            f"{place} differs from that in {own}, and was kept. To renew it, delete it and rerun."
+        )
     older = outdated(folder)
     if older:
         print(f"There are newer versions of {len(older)} of these notebooks.")

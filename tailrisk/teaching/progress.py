@@ -37,7 +37,7 @@ class _Lesson(NamedTuple):
     def still_open(self) -> list[_Task]:
         return [task for task in self.tasks if task.state != "passed"]
 
-    def count(self) -> str:
+    def tally(self) -> str:
         return f"{len(self.tasks) - len(self.still_open())} of {len(self.tasks)}"
 
 
@@ -45,6 +45,7 @@ def show_progress(folder: str | Path = ".") -> None:
     """List the exercises that you have solved in each lesson, and say where to go on.
 
     It reads the results of the checks in your notebooks as you last saved them, and changes nothing.
+    So an answer counts once its `check` has run.
 
     Parameters
     ----------
@@ -130,7 +131,7 @@ def _as_text(lessons: list[_Lesson], notes: list[str]) -> str:
     following = _next_lesson(lessons)
     if following:
         lines.append(f"Go on in {following.path.name}, at: {following.still_open()[0].heading}")
-    lines += [f"{lesson.count():>8}  {lesson.title}" for lesson in lessons]
+    lines += [f"{lesson.tally():>8}  {lesson.title}" for lesson in lessons]
     return "\n".join([*lines, *notes])
 
 
@@ -143,7 +144,7 @@ def _as_html(lessons: list[_Lesson], notes: list[str]) -> str:
     rows = []
     for lesson in lessons:
         signs = " ".join(_sign(task.state, task.heading) for task in lesson.tasks)
-        cells = [_link(lesson), lesson.count(), signs]
+        cells = [_link(lesson), lesson.tally(), signs]
         rows.append("".join(f'<td style="text-align:left">{cell}</td>' for cell in cells))
     table = "".join(f"<tr>{row}</tr>" for row in rows)
     key = " &ensp;".join(f"{_sign(state, '')} {STATES[state][2]}" for state in STATES)

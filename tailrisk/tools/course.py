@@ -10,7 +10,7 @@ from nbformat import NotebookNode
 
 from tailrisk._core.paths import ROOT
 from tailrisk.tools import _files, own_lessons, pages
-from tailrisk.tools.editions import make_stamp
+from tailrisk.tools.editions import make_stamp, read_stamp
 from tailrisk.tools.results import stated_result
 
 WELCOME = "00_welcome.ipynb"
@@ -191,6 +191,19 @@ def write_copy(folder: Path, solutions: bool = True, *, own: Path | None = None)
         if not os.path.lexists(folder / place):
             _files.write_new(folder / place, source.read_bytes())
     return sorted(written)
+
+
+def differing_from_own(folder: Path, own: Path) -> list[Path]:
+    """List the files in a copy that are not, or not made from, those in a teacher's folder."""
+    places = []
+    for place, source in own_lessons.notebooks(own).items():
+        stamp = read_stamp(folder, place.with_suffix(".ipynb"))
+        if stamp and stamp["source"] != read_notebook(source).metadata["tailrisk"]["source"]:
+            places.append(place.with_suffix(".ipynb"))
+    for place, source in own_lessons.other_files(own).items():
+        if (folder / place).read_bytes() != source.read_bytes():
+            places.append(place)
+    return places
 
 
 def _on_one_line(formula: re.Match[str]) -> str:

@@ -139,10 +139,13 @@ def _page(
         Path(scratch, place.parent).mkdir(exist_ok=True)
         problem = run(notebook, Path(scratch, place.parent), TIMEOUT)
     if problem:
-        raise ValueError(f"{place} did not run: {problem}. Open it in JupyterLab to see why.")
-    outputs = notebooks.shown_outputs(notebook, place, site)
-    page = notebooks.as_markdown(notebook, place, site, outputs=outputs)
-    return page, decks.as_markdown(notebook, place, outputs)
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        errors = [f": {output.evalue}" for output in outputs if output.output_type == "error"]
+        cause = problem + "".join(errors[:1])
+        raise ValueError(f"{place} did not run: {cause}\nOpen it in JupyterLab to see where.")
+    shown = notebooks.shown_outputs(notebook, place, site)
+    page = notebooks.as_markdown(notebook, place, site, outputs=shown)
+    return page, decks.as_markdown(notebook, place, shown)
 
 
 def _build(pages: dict[Path, str], source: Path, site: Path) -> None:

@@ -29,6 +29,8 @@ def notebooks(own: Path, solutions: bool = True) -> dict[Path, Path]:
             f"{own} holds no lesson of your own. Name a folder with a notebook such as "
             f"{items.FIRST_OWN_LESSON}_layers.ipynb."
         )
+    for lesson in lessons:
+        exercise_ids(own, lesson.name[:2])  # a bank that fails is refused here
     found = [*lessons, *_numbered(own / "solutions")] if solutions else lessons
     return {path.relative_to(own): path for path in found}
 

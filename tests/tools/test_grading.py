@@ -128,6 +128,9 @@ def test_canvas(hand_in, pretend):
             "group7_125_459_1_2_3_all.zip": zipped({"my-course/" + FIRST: work(5)}),
             "_126_460_x.ipynb": work(6),
             "o'neilpat_127_461_answers.pdf": b"%PDF",
+            "2ndteam_129_462_hw.ipynb": work(7),
+            "LATE_anon_aB3dE_463_hw.ipynb": work(1),
+            "anon_Zz111_464_01_var_and_es.ipynb": work(2),
             "roerichard_128_link.html": b"",
         }
     )
@@ -138,8 +141,15 @@ def test_canvas(hand_in, pretend):
         ("126", "126"): 6,
         ("o'neilpat", "127"): 0,
         ("roerichard", "128"): 0,
+        ("2ndteam", "129"): 7,
+        ("anon_aB3dE", "anon_aB3dE"): 1,
+        ("anon_Zz111", "anon_Zz111"): 2,
     }
-    assert sorted(pretend) == [[], [], [], ["claims.csv"]]  # nobody sees another's file
+    # Nobody sees another's file.
+    assert [names for names in pretend if len(names) > 1] == [
+        ["01_var_and_es-1.ipynb", "claims.csv"]
+    ]
+    assert set(table["id"][table["problem"] == "late"]) == {"123", "anon_aB3dE"}
     pat = table.set_index("id").loc["127"]
     assert pat.problem == "missing" and "answers.pdf" in pat.feedback
 
@@ -155,6 +165,8 @@ def test_moodle_with_and_without_folders(hand_in):
             MOODLE.format("Zip Per", 10) + "/work.ZIP": zipped(
                 {"a/b.ipynb": work(5), "__MACOSX/a/._b.ipynb": b"x"}
             ),
+            MOODLE.format(". Kumar", 12) + "/x.ipynb": work(6),
+            MOODLE.format(". Kumar", 12) + "/Q:A notes.txt": b"",
             MOODLE.format("Dots", 11) + "..": work(0),
         }
     )
@@ -165,6 +177,7 @@ def test_moodle_with_and_without_folders(hand_in):
         ("李明", "9"): 4,
         ("Zip Per", "10"): 5,
         ("Dots", "11"): 0,
+        (". Kumar", "12"): 6,
     }
     assert table.attrs["unplaced"] == []
 
@@ -178,6 +191,22 @@ def test_moodle_with_and_without_folders(hand_in):
         ({f"anna/handout/{FIRST}": 2, f"bob/{FIRST}": 3}, {"anna": 2, "bob": 3}),
         ({"a/b/anna/x.ipynb": 2, "a/b/bob/c/d/y.ipynb": 3}, {"anna": 2, "bob": 3}),
         ({"anna.ipynb": 2, "01_var_and_es_bob.ipynb": 3}, {"anna": 2, "01_var_and_es_bob": 3}),
+        (
+            {"anna_2026_12_01.ipynb": 1, "bob.ipynb": 2, "carl.ipynb": 3},
+            {"anna_2026_12_01": 1, "bob": 2, "carl": 3},
+        ),
+        (
+            {"hw_1_2026_anna.ipynb": 1, "hw_1_2026_bob.ipynb": 2},
+            {"hw_1_2026_anna": 1, "hw_1_2026_bob": 2},
+        ),
+        (
+            {"anna/hw_1_10_x.ipynb": 1, "anna/hw_2_11_y.ipynb": 2, "bob/x.ipynb": 3},
+            {"anna": 2, "bob": 3},
+        ),
+        (
+            {"mon/a_1_5_x.ipynb": 1, "mon/b_2_6_x.ipynb": 2, "tue/carl/x.ipynb": 3},
+            {("a", "1"): 1, ("b", "2"): 2, "tue": 3},
+        ),
         ({"anna/hw_1_2_x.ipynb": 2, "bob/x.ipynb": 3}, {"anna": 2, "bob": 3}),
         ({"anna/x.ipynb": 0, "anna/y.ipynb": 2, "bob/x.ipynb": 3}, {"anna": 2, "bob": 3}),
         (
@@ -190,6 +219,34 @@ def test_moodle_with_and_without_folders(hand_in):
 def test_other_layouts(hand_in, files, expected):
     found = marks(hand_in({name: work(n_solved) for name, n_solved in files.items()}))
     assert found == {key if isinstance(key, tuple) else (key, ""): n for key, n in expected.items()}
+
+
+def test_a_learner_in_a_group_who_lacks_the_lesson_keeps_a_row(hand_in):
+    files = {
+        "A/anna/x.ipynb": work(1),
+        "A/bob/x.pdf": b"",
+        "B/carl/x.ipynb": work(2),
+        "B/dan/x.ipynb": work(3),
+    }
+    assert list(hand_in(files)[["learner", "passed"]].itertuples(index=False)) == [
+        ("A/anna", 1),
+        ("A/bob", 0),
+        ("B/carl", 2),
+        ("B/dan", 3),
+    ]
+
+
+def test_two_drafts_do_not_split_a_copy(hand_in):
+    files = {"v1.ipynb": work(1), "final.ipynb": work(2)}
+    assert marks(hand_in(files | {name: work(0, name) for name in [WELCOME, FIRST]})) == {
+        ("class", ""): 2
+    }
+
+
+def test_a_learner_in_two_downloads_is_flagged(hand_in):
+    name = MOODLE.format("Jane", 1) + "/x.ipynb"
+    table = hand_in({f"on time/{name}": work(1), f"late/{name}": work(2)})
+    assert list(table["problem"]) == ["handed in twice"] * 2
 
 
 def test_a_stray_lesson_is_named_and_does_not_make_the_class_one_learner(hand_in):
@@ -219,7 +276,12 @@ def test_a_whole_copy_is_one_learner_and_its_solutions_do_not_count(tmp_path, pr
 
 
 def test_work_in_a_folder_that_the_learner_calls_solutions_counts(hand_in):
-    assert marks(hand_in({f"anna/solutions/{FIRST}": work(2)})) == {("anna", ""): 2}
+    files = {
+        f"anna/solutions/{FIRST}": work(2),
+        f"anna/{FIRST}": work(0),
+        f"bob/solutions/{FIRST}": work(3),
+    }
+    assert marks(hand_in(files)) == {("anna", ""): 2, ("bob", ""): 3}
 
 
 def test_learners_named_one_by_one_keep_their_names(tmp_path, pretend):
@@ -336,7 +398,7 @@ def test_what_cannot_be_placed_is_named_on_the_screen_and_in_the_row(tmp_path, p
 
 
 @pytest.mark.parametrize(
-    "name", ["../x.ipynb", "a/../../x.ipynb", "/x.ipynb", "..\\x.ipynb", "C:x.ipynb", "a/D:/x"]
+    "name", ["../x.ipynb", "a/../../x.ipynb", "/x.ipynb", "..\\x.ipynb", "C:\\x.ipynb"]
 )
 def test_a_zip_with_a_path_outside_its_folder_is_refused(tmp_path, capsys, name):
     write(tmp_path, {"class.zip": zipped({"anna/x.ipynb": work(1), name: b""})})
@@ -357,8 +419,9 @@ def test_a_zip_past_the_limits_is_refused_and_a_learners_costs_only_their_row(
         with monkeypatch.context() as patch, pytest.raises(ValueError, match="anna.zip is refused"):
             patch.setattr(unpacking, limit, 1)
             grade([tmp_path / "anna.zip"])
-    with pytest.raises(ValueError, match="not a folder or a zip"):
-        grade([tmp_path / "bob" / "x.ipynb"])
+    assert marks(grade([tmp_path / "bob" / "x.ipynb"], ["01"])) == {("x", ""): 2}
+    with pytest.raises(ValueError, match="not a folder, a zip or a notebook"):
+        grade([tmp_path / "typo"])
 
 
 def test_a_damaged_entry_of_a_zip_costs_only_its_own_row(tmp_path, pretend):
@@ -390,6 +453,7 @@ def test_links_and_special_files_hold_nothing_up(tmp_path, pretend):
         ("from tailrisk.teaching import (\n    check,\n    items,\n)", True),
         ("import tailrisk.teaching.bank.lesson01", True),
         ("%run solutions/01_var_and_es.ipynb", True),
+        ("out = 'solutions/figure.png'", False),
         ("# x = solution('01-lower-es')", False),
         ("def solution(y):\n    return y\n\nsolutions = solution(1)\nbank = {}.items()", False),
         ("'2020-01-02'.find('01-02')", False),
@@ -429,6 +493,7 @@ def test_the_marks_and_the_advice_from_real_kernels_reach_the_csv(tmp_path):
         "above": ([RIGHT, STUB], 1, "so one was added"),
         "above with check": ([RIGHT + CHECK, STUB], 1, ""),
         "no check": ([f"{RIGHT}# {CHECK}"], 1, "so one was added"),
+        "second try": ([f"{COUNT}{CHECK}\n{RIGHT}"], 1, "so one was added"),
         "wrong above": ([COUNT, STUB], 0, "00-exceedances: Not yet"),
         "changed her mind": ([RIGHT + CHECK, COUNT + CHECK], 0, "Divide by the number"),
         "untouched": ([STUB], 0, "Not attempted"),

@@ -77,7 +77,7 @@ def test_check_takes_an_exercise_itself(capsys):
         check(half, 2, strict=True)
 
 
-def test_from_the_handout_to_the_marks(mine, tmp_path):
+def test_from_the_handout_to_the_marks(mine, tmp_path, capsys):
     handout = tmp_path / "handout"
     assert main(["new", str(handout), "--no-solutions", "--own", str(mine)]) == 0
     text = (handout / NAME).read_text("utf-8")
@@ -105,6 +105,7 @@ def test_from_the_handout_to_the_marks(mine, tmp_path):
     (handout / "data" / "claims.csv").write_text("the learner's")
     assert main(["new", str(handout), "--own", str(mine)]) == main(["update", str(handout)]) == 0
     assert (handout / "data" / "claims.csv").read_text() == "the learner's"
+    assert re.findall(r"(\w+\.\w+) differs from", capsys.readouterr().out) == ["claims.csv"]
     assert (handout / NAME).read_text("utf-8") == text
 
 
@@ -142,6 +143,7 @@ def test_a_fault_in_the_folder_is_named(mine, tmp_path, name, content, message):
     (tmp_path / "class").mkdir()
     with pytest.raises(ValueError, match=message):
         grade([tmp_path / "class"], ["50"], own=mine)
+    assert main(["new", str(tmp_path / "copy"), "--own", str(mine)]) == 1
 
 
 def test_a_folder_without_lessons_is_refused_before_anything_is_written(tmp_path, capsys):

@@ -1,8 +1,8 @@
 """Divide the unpacked files among the learners.
 
 Moodle and Canvas put the learner into each name. Otherwise each subfolder of the class is a learner,
-however deep their notebooks lie. In doubt, two folders count as two learners: that may give a row
-too many, but it does not give one learner's mark to another.
+however deep their notebooks lie, unless two of its own subfolders hold the same lesson. Then it is a
+group of learners. That may give a row too many, which is better than one mark for two learners.
 """
 
 import os
@@ -15,9 +15,11 @@ from tailrisk.tools.grading.recognising import Found
 
 # "Jane Doe_12345_assignsubmission_file_" is a folder, or stands before the file's name.
 MOODLE = re.compile(r"(?P<name>.*?)_(?P<id>\d+)_assignsubmission_[a-z]+_?(?P<file>.*)")
-# "doejane_LATE_123_456_hw1.ipynb" has the learner's id, and then the file's.
+# "doejane_LATE_123_456_hw1.ipynb" has the learner's id, and then the upload's. A name in another
+# script is left out, and anonymous marking has "anon_aB3dE" for the name and the id.
 CANVAS = re.compile(
-    r"(?P<name>(\D.*?)??)(^|_)(LATE_|late_)?(?P<id>\d+)_(\d+_(?P<file>.+)|(text|link)\.html)"
+    r"(?P<name>.*?)(^|_)(?P<late>LATE_|late_)?(?P<id>[1-9]\d*|anon_[A-Za-z0-9]{5})_"
+    r"((?P<upload>[1-9]\d*)_(?P<file>.+)|(text|link)\.html)"
 )
 COPY_SUFFIX = r"( ?\(\d+\)|[ -]+[Cc]opy ?\d*|-\d)*"  # what programs add to a name that is taken
 
@@ -29,21 +31,12 @@ class HandIn(NamedTuple):
     id: str  # Moodle's or Canvas's, or empty
     origin: Path  # its folder, or its first file
     files: dict[Path, Path]  # from the name that the learner gave each file, to where it lies
-
-
-class _Owner(NamedTuple):
-    """What the name of a file or folder says."""
-
-    learner: str
-    id: str
-    file: str
+    late: bool = False  # as Canvas says
 
 
 def divide(root: Path, found: dict[Path, Found]) -> list[HandIn]:
     """Return the hand-ins in a folder, whose notebooks are `found`."""
-    divider = _Divider(root, found)
-    whole = divider.whole(root)
-    hand_ins = [whole] if whole.id else divider.members(root, alone=True) or [whole]
+    hand_ins = _Divider(found).hand_ins(root)
 
     # Name a learner by the way from the class's folder, as in "group A/anna".
     top = Path(os.path.commonpath([hand_in.origin.parent for hand_in in hand_ins]))
@@ -57,8 +50,7 @@ def divide(root: Path, found: dict[Path, Found]) -> list[HandIn]:
 
 
 class _Divider:
-    def __init__(self, root: Path, found: dict[Path, Found]):
-        self.root = root
+    def __init__(self, found: dict[Path, Found]):
         self.found = found
         self.lessons: dict[Path, set[str]] = {}  # their numbers, in each file and folder
         for path, notebook in found.items():
@@ -66,59 +58,71 @@ class _Divider:
                 for place in [path, *path.parents]:
                     self.lessons.setdefault(place, set()).add(version.number)
 
-    def whole(self, folder: Path) -> HandIn:
-        """A folder as one learner's work."""
-        owner = _owners(MOODLE, [folder]).get(folder, _Owner("", "", ""))
-        return HandIn(owner.learner, owner.id, folder, _files(folder, Path()))
+    def hand_ins(self, root: Path) -> list[HandIn]:
+        """Find the class's folder, which may be wrapped in others, and return its members."""
+        if MOODLE.fullmatch(root.name):
+            return _by_name(_matches(MOODLE, [root]))
+        folder = root
+        while len(_subfolders(folder)) == 1 and not self._n_lessons(folder) and not _named(folder):
+            folder = _subfolders(folder)[0]
+        by_file = _by_name(_named(folder)) or self._one_file_each(folder)
+        if by_file or self._is_class(folder) or self._may_be_a_class(folder):
+            return self._members(folder, by_file)
+        if any(subfolder in self.lessons for subfolder in _subfolders(root)):
+            return self._members(root, [])
+        return [_whole(root)]
 
-    def members(self, folder: Path, alone: bool) -> list[HandIn]:
-        """The hand-ins in a folder, or none if it is one learner's.
-
-        `alone` means that no other folder lies beside it, or beside a folder above it.
-        """
-        entries = sorted(folder.iterdir())
-        owners = self._owners(entries, alone)
-        hand_ins = _by_owner(owners)
-        rest = [path for path in entries if path not in owners]
+    def _members(self, folder: Path, by_file: list[HandIn]) -> list[HandIn]:
+        """The learners in a class's folder. Those who were found `by_file` are among them."""
+        taken = {path for hand_in in by_file for path in hand_in.files.values()}
+        taken |= {parent for path in taken for parent in path.parents}
+        rest = [path for path in sorted(folder.iterdir()) if path not in taken]
         subfolders = [path for path in rest if path.is_dir()]
-        is_wrapper = alone and len(subfolders) == 1 and not owners
-        classes = {path: self.members(path, is_wrapper) for path in subfolders}
-        with_work = [path for path in subfolders if path in self.lessons or classes[path]]
-        n_lessons_here = len(self._holders([path for path in rest if path.is_file()]))
+        groups = [path for path in subfolders if self._is_class(path)]
+        with_work = [path for path in subfolders if path in self.lessons or path in groups]
+        if groups and 2 * len(groups) >= len(with_work):  # then the others are groups too
+            groups += [path for path in subfolders if self._may_be_a_class(path)]
 
-        at_the_top = folder == self.root or (alone and not is_wrapper and not n_lessons_here)
-        is_class = owners or any(classes.values()) or self._repeats_a_lesson(subfolders)
-        if not (is_class or (at_the_top and with_work)):
-            return []
+        hand_ins = list(by_file)
         # A class's folder may hold a stray lesson or two, and a learner's own copy a backup.
-        if n_lessons_here > len(with_work) + len(hand_ins):
-            own = {path: _Owner("", "", path.name) for path in rest if path not in with_work}
-            hand_ins.insert(0, _by_owner(own)[0]._replace(origin=folder))
+        n_lessons = len(self._holders([path for path in rest if path.is_file()]))
+        if n_lessons > len(with_work) + len(by_file):
+            hand_ins.insert(0, _whole(folder, [path for path in rest if path not in with_work]))
             subfolders = with_work
         for path in subfolders:
-            hand_ins += classes[path] or [self.whole(path)]
+            if path in groups:
+                hand_ins += self._members(path, _by_name(_named(path, least=2)))
+            else:
+                hand_ins.append(_whole(path))
         return hand_ins
 
-    def _owners(self, entries: list[Path], alone: bool) -> dict[Path, _Owner]:
-        """The entries of a folder whose names say whose they are."""
-        moodle = _owners(MOODLE, entries)
-        canvas = _owners(CANVAS, [path for path in entries if path not in moodle])
-        # A learner's own "claims_2020_01_raw.csv" has the form of Canvas's names too.
-        is_canvas = self._holders(list(canvas)) or len(canvas) == len(entries)
-        n_learners = len({owner.id for owner in canvas.values()})
-        if is_canvas and (alone or n_learners > 1):
-            return moodle | canvas
-        if moodle or not alone:
-            return moodle
-        # With "anna.ipynb" and "bob.ipynb" of one lesson, each file is a learner.
-        renamed = [path for path in entries if path in self.found and self._is_renamed(path)]
-        if self._repeats_a_lesson(renamed):
-            return {path: _Owner(path.stem, "", path.name) for path in renamed}
-        return {}
+    def _is_class(self, folder: Path) -> bool:
+        """Whether a folder clearly holds several learners."""
+        inside = _subfolders(folder)
+        if _named(folder, least=2) or self._repeats_a_lesson(inside):
+            return True
+        return any(self._is_class(subfolder) for subfolder in inside)
+
+    def _may_be_a_class(self, folder: Path) -> bool:
+        """Whether a folder has several subfolders, and all its lessons lie in them."""
+        has_several = len(_subfolders(folder)) > 1
+        return has_several and folder in self.lessons and not self._n_lessons(folder)
+
+    def _one_file_each(self, folder: Path) -> list[HandIn]:
+        """With "anna.ipynb" and "bob.ipynb" of one lesson, each file is a learner."""
+        notebooks = [path for path in sorted(folder.iterdir()) if path in self.found]
+        renamed = [path for path in notebooks if self._is_renamed(path)]
+        if 2 * len(renamed) <= len(notebooks) or not self._repeats_a_lesson(renamed):
+            return []
+        return [HandIn("", "", path, {Path(path.name): path}) for path in renamed]
 
     def _is_renamed(self, path: Path) -> bool:
         usual = [re.escape(version.place.stem) for version in self.found[path].versions]
         return not any(re.fullmatch(stem + COPY_SUFFIX, path.stem) for stem in usual)
+
+    def _n_lessons(self, folder: Path) -> int:
+        """How many lessons lie directly in a folder."""
+        return len(self._holders([path for path in folder.iterdir() if path.is_file()]))
 
     def _holders(self, paths: list[Path]) -> Counter[str]:
         """How many of these files or folders hold each lesson."""
@@ -128,22 +132,49 @@ class _Divider:
         return any(count > 1 for count in self._holders(paths).values())
 
 
-def _owners(pattern: re.Pattern[str], paths: list[Path]) -> dict[Path, _Owner]:
-    owners = {}
-    for path in paths:
-        match = pattern.fullmatch(path.name)
-        if match:
-            is_name = (match["file"] or "").strip(".")  # not "..", which would leave the folder
-            owners[path] = _Owner(match["name"], match["id"], match["file"] if is_name else "")
-    return owners
+def _subfolders(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.iterdir()) if path.is_dir()]
 
 
-def _by_owner(owners: dict[Path, _Owner]) -> list[HandIn]:
-    """Put together the files and folders of each learner."""
+def _whole(folder: Path, entries: list[Path] | None = None) -> HandIn:
+    """A folder, or some of its entries, as one learner's work."""
+    if entries is None:
+        return HandIn("", "", folder, _files(folder, Path()))
+    files: dict[Path, Path] = {}
+    for path in entries:
+        files |= _files(path, Path(path.name))
+    return HandIn("", "", folder, files)
+
+
+def _matches(pattern: re.Pattern[str], paths: list[Path]) -> dict[Path, re.Match[str]]:
+    return {path: match for path in paths if (match := pattern.fullmatch(path.name))}
+
+
+def _named(folder: Path, least: int = 1) -> dict[Path, re.Match[str]]:
+    """The entries of a folder that Moodle or Canvas has named.
+
+    A learner's own "hw_1_2026_final.ipynb" has the form of Canvas's names too. So those count only
+    if half of the entries have it, for at `least` so many learners, and the names or else
+    the uploads differ.
+    """
+    entries = sorted(folder.iterdir())
+    moodle = _matches(MOODLE, entries)
+    canvas = _matches(CANVAS, [path for path in entries if path not in moodle])
+    names = {match["name"] or match["id"] for match in canvas.values()}
+    uploads = {match["upload"] or path for path, match in canvas.items()}
+    differ = len(names) > 1 or len(uploads) == len(canvas)
+    is_canvas = 2 * len(canvas) >= len(entries) and len(names) >= least and differ
+    return moodle | canvas if is_canvas else moodle
+
+
+def _by_name(matches: dict[Path, re.Match[str]]) -> list[HandIn]:
+    """Put together the files and folders of each learner, under the names that they gave them."""
     hand_ins: dict[tuple[str, str], HandIn] = {}
-    for path, (learner, id_, file) in owners.items():
-        files = hand_ins.setdefault((learner, id_), HandIn(learner, id_, path, {})).files
-        own = _files(path, Path(file))
+    for path, match in matches.items():
+        learner = match["name"], match["id"]
+        late = bool(match.groupdict().get("late"))
+        files = hand_ins.setdefault(learner, HandIn(*learner, path, {}, late)).files
+        own = _files(path, Path((match["file"] or "").strip(".")))  # ".." would leave the folder
         is_taken = Path() in own or own.keys() & files.keys()
         files |= _files(path, Path(path.name)) if is_taken else own
     return list(hand_ins.values())
@@ -154,7 +185,7 @@ def _files(path: Path, name: Path) -> dict[Path, Path]:
     inside = sorted(path.iterdir()) if path.is_dir() else []
     if not inside:
         return {name: path}
-    files = {}
+    files: dict[Path, Path] = {}
     for entry in inside:
         files |= _files(entry, name / entry.name)
     return files

@@ -21,7 +21,7 @@ CALLS_SOLUTIONS = re.compile(
     r"""\bteaching\.(solutions|bank|items)\b"""
     r"""|\bteaching\s+import\s+(\([^)]*|.*)\b(solutions|bank|items)\b"""
     r"""|\b(solution|find|bank)\(\s*["']\d\d(-[a-z][\w-]*)?["']"""
-    r"""|\bsolutions[/\\]|\bbank[./\\]lesson\d\d"""
+    r"""|\bsolutions[/\\_]\d\d_|\bbank[./\\]lesson\d\d"""
 )
 LONGEST_ADVICE = 600  # characters: an error's message can be of any length
 
@@ -50,7 +50,7 @@ def mark(
         """The learner's own files come along, and whatever the notebook writes stays in the copy."""
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             copy = Path(scratch, "copy")
-            _copy_data(hand_in, copy)
+            _copy_files(hand_in, copy)
             own_lessons.copy_other_files(own, copy / name.parent)
             return run(notebook, copy / name.parent, timeout)
 
@@ -58,13 +58,13 @@ def mark(
     problem = run_in_a_copy(notebook)
     verdicts = _notebooks.attempts(notebook.cells)
 
-    # An answer may stand apart from its check: above the untouched stub, or without the line.
-    unchecked = [id_ for id_ in ids if id_ not in verdicts]
+    # An answer may lack its check: above the untouched stub, or as a second try below the check.
+    unchecked = [id_ for id_ in ids if verdicts.get(id_, {}).get("status") != "passed"]
     second = _notebooks.read(hand_in.files[name])
-    added = _add_checks(second, unchecked, version)
-    if added and _ran_to_the_end(notebook):
+    if _add_checks(second, unchecked, version) and _ran_to_the_end(notebook):
         run_in_a_copy(second)
-        verdicts = _notebooks.attempts(added) | verdicts
+        later = _notebooks.attempts(second.cells)
+        verdicts |= {id_: later[id_] for id_ in unchecked if id_ in later}
 
     passed = []
     feedback = []
@@ -84,12 +84,12 @@ def mark(
     )
 
 
-def _copy_data(hand_in: HandIn, copy: Path) -> None:
+def _copy_files(hand_in: HandIn, copy: Path) -> None:
     for name, path in hand_in.files.items():
         (copy / name).parent.mkdir(parents=True, exist_ok=True)
         if path.is_dir():
             (copy / name).mkdir(exist_ok=True)
-        elif path.suffix != ".ipynb":
+        else:
             shutil.copyfile(path, copy / name)
 
 
@@ -97,22 +97,30 @@ def _learners_cells(notebook: NotebookNode, version: Version) -> list[NotebookNo
     return [cell for cell in notebook.cells if fingerprint(cell.source) not in version.cells]
 
 
-def _add_checks(notebook: NotebookNode, ids: list[str], version: Version) -> list[NotebookNode]:
-    """Put a check after each cell of the learner's that sets an answer. Return the new cells."""
+def _add_checks(notebook: NotebookNode, ids: list[str], version: Version) -> int:
+    """Put a check after each cell of the learner's that leaves an answer unchecked. Count them."""
     cells = []
-    added = []
     for cell in notebook.cells:
         cells.append(cell)
         if cell.cell_type != "code" or fingerprint(cell.source) in version.cells:
             continue
-        for id_ in ids:
-            answer = version.answers.get(id_)
-            if answer in _names.sets(cell.source) and id_ not in _notebooks.checked(cell):
+        for id_, answer in version.answers.items():
+            if id_ in ids and _leaves_unchecked(cell.source, id_, answer):
                 code = f"import tailrisk.teaching\ntailrisk.teaching.check({id_!r}, {answer})"
-                added.append(new_code_cell(code))
-                cells.append(added[-1])
+                cells.append(new_code_cell(code))
+    n_added = len(cells) - len(notebook.cells)
     notebook.cells = cells
-    return added
+    return n_added
+
+
+def _leaves_unchecked(source: str, id_: str, answer: str) -> bool:
+    """Whether the code sets the variable `answer`, and does not check it afterwards."""
+    for statement in reversed(_names.statements(source)):
+        if id_ in _notebooks.CHECK.findall(statement.code):
+            return False
+        if answer in statement.sets:
+            return True
+    return False
 
 
 def _ran_to_the_end(notebook: NotebookNode) -> bool:

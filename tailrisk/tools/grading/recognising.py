@@ -10,7 +10,7 @@ from typing import NamedTuple
 from nbformat import NotebookNode
 
 from tailrisk.teaching import _notebooks
-from tailrisk.teaching.items import EDITION
+from tailrisk.teaching.items import EDITION, FIRST_OWN_LESSON
 from tailrisk.tools import editions
 from tailrisk.tools.course import read_notebook, sources
 
@@ -94,9 +94,13 @@ class Catalogue:
     def _came_with_the_copy(self, path: Path, found: Found, top: Path) -> bool:
         """Whether a notebook is a replication, or a solution in its usual place."""
         folders = {version.place.parent.name for version in found.versions}
+        if "replications" in folders:
+            return True
         if path.parent != top and path.parent.name == "solutions":
-            return "solutions" in folders or (path.parent.parent / path.name).exists()
-        return "replications" in folders
+            # A teacher's own solutions may have no text to know them by.
+            is_own = any(int(one.number) >= FIRST_OWN_LESSON for one in found.versions)
+            return "solutions" in folders or (is_own and (path.parent.parent / path.name).exists())
+        return False
 
     def _recognise(self, notebook: NotebookNode, path: Path) -> Found:
         cells = {editions.fingerprint(cell.source) for cell in notebook.cells} - self.common_cells
@@ -126,7 +130,8 @@ class Catalogue:
         if not versions:
             hint = ": name the folder of your own lessons with --own" if ids else ""
             return Found([], f"it is no lesson of the course{hint}")
-        if stamped or any(map(n_cells, versions)):
+        n_editions = sum(version.place == versions[0].place for version in self.versions)
+        if stamped or any(map(n_cells, versions)) or n_editions == 1:
             return Found(versions, stamped=stamped)
         guess = versions[0].edition
         return Found(versions, f"it does not show its edition, and is taken for edition {guess}")

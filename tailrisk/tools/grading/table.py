@@ -8,42 +8,21 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import pandas as pd
 
 from tailrisk._core.checks import check_choice
-from tailrisk.teaching.items import EDITION, FIRST_OWN_LESSON, exercise_ids
-from tailrisk.tools import _files, own_lessons
+from tailrisk.teaching.items import FIRST_OWN_LESSON
+from tailrisk.tools import _files
 from tailrisk.tools.grading.hand_ins import HandIn, divide
-from tailrisk.tools.grading.marking import Mark, mark
 from tailrisk.tools.grading.recognising import Catalogue, Found, Version
+from tailrisk.tools.grading.rows import grade_row, rows_of
 from tailrisk.tools.grading.unpacking import unpack
-from tailrisk.tools.running import Runner, run_each
+from tailrisk.tools.running import run_each
 
 COLUMNS = ["learner", "lesson", "passed", "of", "problem", "open", "folder", "id", "feedback"]
-CALLS_SOLUTIONS = "calls the solutions"
-N_FILES_NAMED = 5
 # A spreadsheet reads a name such as "May 12" as a date.
 MONTH_AND_NUMBER = re.compile(r"(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[- ]?\d+")
-
-
-class _Candidate(NamedTuple):
-    """A notebook that is the lesson of a row."""
-
-    name: Path
-    version: Version
-    found: Found
-
-
-class _Row(NamedTuple):
-    """The work for one row of the table."""
-
-    hand_in: HandIn
-    lesson: Version  # today's
-    edition: int  # the learner's, in case the lesson is missing
-    candidates: list[_Candidate]
-    other_files: str
 
 
 def grade(
@@ -62,8 +41,8 @@ def grade(
     Parameters
     ----------
     folders : sequence of Path
-        Folders or zip files. Each is a copy of the course, or holds the hand-ins of a class: as
-        Moodle or Canvas packs them, or in a subfolder for each learner.
+        Folders, zip files or notebooks. Each is one learner's work, or holds the hand-ins of a
+        class: as Moodle or Canvas packs them, or in a subfolder for each learner.
     numbers : sequence of str, default=()
         The lessons to grade, such as ``["01", "02"]``. By default, all of the learner's edition.
     timeout : float, default=600
@@ -86,9 +65,9 @@ def grade(
     # nbformat remarks on every untidy file.
     quietly = warnings.catch_warnings(action="ignore")
     with quietly, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        hand_ins = []
-        found = {}
-        unplaced = {}
+        hand_ins: list[HandIn] = []
+        found: dict[Path, Found] = {}
+        unplaced = []
         for position, folder in enumerate(folders):
             # The copy keeps the name, because that may be the learner's.
             root = Path(scratch, str(position), folder.resolve().name or "class")
@@ -97,18 +76,23 @@ def grade(
             members = divide(root, notebooks)
             found |= notebooks
             for path, reason in _unplaced(root, members, notebooks, refused).items():
-                unplaced[path] = f"{folder / path.relative_to(root)}: {reason}"
+                unplaced.append(f"{_origin(path, root, folder)}: {reason}")
                 found[path] = Found([], reason)
             for member in members:
-                origin = folder.resolve() / member.origin.relative_to(root)
+                origin = _origin(member.origin, root, folder.resolve())
                 hand_ins.append(member._replace(origin=origin))
 
         rows = []
         for hand_in in _with_distinct_names(hand_ins):
-            rows += _rows(hand_in, lessons, found, bool(numbers), own)
-        results = run_each(partial(_grade_row, timeout=timeout, own=own), rows, n_jobs)
+            rows += rows_of(hand_in, lessons, found, bool(numbers), own)
+        results = run_each(partial(grade_row, timeout=timeout, own=own), rows, n_jobs)
+
     table = pd.DataFrame(results, columns=COLUMNS)
-    table.attrs["unplaced"] = [_printable(line) for line in unplaced.values()]
+    again = (table["id"] != "") & table.duplicated(["id", "learner", "lesson"], keep=False)
+    table.loc[again, "problem"] = ("handed in twice; " + table["problem"]).str.removesuffix("; ")
+    for column in ["learner", "problem", "folder", "feedback"]:
+        table[column] = table[column].map(_printable)
+    table.attrs["unplaced"] = [_printable(line) for line in unplaced]
     return table
 
 
@@ -147,10 +131,9 @@ def _lessons(catalogue: Catalogue, numbers: Sequence[str], own: Path | None) -> 
     return [catalogue.today[number] for number in dict.fromkeys(wanted)]
 
 
-def _exercises(number: str, edition: int, own: Path | None) -> list[str]:
-    if own and int(number) >= FIRST_OWN_LESSON:
-        return own_lessons.exercise_ids(own, number)
-    return exercise_ids(number, edition)
+def _origin(path: Path, root: Path, source: Path) -> Path:
+    """Where the teacher finds a file of `root`, which is the copy of `source`."""
+    return source if source.suffix == ".ipynb" else source / path.relative_to(root)
 
 
 def _unplaced(
@@ -177,106 +160,6 @@ def _with_distinct_names(hand_ins: list[HandIn]) -> list[HandIn]:
             hand_in = hand_in._replace(learner=f"{above}/{hand_in.learner}")
         named.append(hand_in)
     return named
-
-
-def _rows(
-    hand_in: HandIn,
-    lessons: list[Version],
-    found: dict[Path, Found],
-    asked_for: bool,
-    own: Path | None,
-) -> list[_Row]:
-    """One learner's rows. They depend on nobody else's files."""
-    candidates = []
-    for name, path in hand_in.files.items():
-        if path in found:
-            candidates += [_Candidate(name, one, found[path]) for one in found[path].versions]
-    # A missing lesson is from the learner's oldest edition.
-    edition = min((candidate.version.edition for candidate in candidates), default=EDITION)
-    numbers = {lesson.number for lesson in lessons}
-    graded = {candidate.name for candidate in candidates if candidate.version.number in numbers}
-    other_files = _other_files(hand_in, graded, found)
-
-    rows = []
-    for lesson in lessons:
-        copies = [one for one in candidates if one.version.number == lesson.number]
-        if _exercises(lesson.number, edition, own) or copies or asked_for:
-            rows.append(_Row(hand_in, lesson, edition, copies, other_files))
-    return rows
-
-
-def _other_files(hand_in: HandIn, graded: set[Path], found: dict[Path, Found]) -> str:
-    """Name the files among which a missing lesson may be."""
-    explained = []
-    plain = []
-    for name, path in hand_in.files.items():
-        notebook = found.get(path)
-        if name in graded or path.suffix == ".md" or (path.is_dir() and not notebook):
-            continue
-        shown = name.as_posix() if name.name else path.name
-        if notebook is None:
-            plain.append(shown)
-        elif notebook.versions:
-            plain.append(f"{shown} (lesson {notebook.versions[0].number})")
-        elif notebook.reason:
-            explained.append(f"{shown} ({notebook.reason})")
-    names = explained + plain
-    if len(names) > N_FILES_NAMED:
-        names[N_FILES_NAMED:] = [f"and {len(names) - N_FILES_NAMED} more"]
-    return ", ".join(names)
-
-
-def _grade_row(row: _Row, run: Runner, timeout: float, own: Path | None) -> dict[str, Any]:
-    marks = [(one, _mark(row, one, run, timeout, own)) for one in row.candidates]
-    problems = []
-    notes = []
-    if marks:
-        best, result = max(marks, key=lambda pair: _merit(*pair))
-        edition = best.version.edition
-        if result.calls_solutions:
-            problems.append(CALLS_SOLUTIONS)
-        if best.found.stamped > EDITION:
-            problems.append(f"edition {best.found.stamped} needs a newer tailrisk")
-        if len(marks) > 1:
-            others = ", ".join(one.name.as_posix() for one, _ in marks if one is not best)
-            problems.append(f"{len(marks)} notebooks of this lesson")
-            notes.append(f"Marked: {best.name.as_posix()}. Not counted: {others}.")
-        if best.found.reason:
-            notes.append(f"About {best.name.as_posix()}: {best.found.reason}.")
-    else:
-        edition = row.edition
-        result = Mark([], "missing", [])
-        files = f" Other files: {row.other_files}." if row.other_files else ""
-        notes.append(f"No notebook of this lesson was found.{files}")
-
-    ids = _exercises(row.lesson.number, edition, own)
-    problems.append(result.problem)
-    if not ids and int(row.lesson.number) < FIRST_OWN_LESSON:
-        problems = [f"not in edition {edition}"]
-    return {
-        "learner": _printable(row.hand_in.learner),
-        "lesson": row.lesson.place.stem,
-        "passed": len(result.passed),
-        "of": len(ids),
-        "problem": _printable("; ".join(filter(None, problems))),
-        "open": " ".join(id_ for id_ in ids if id_ not in result.passed),
-        "folder": _printable(str(row.hand_in.origin)),
-        "id": row.hand_in.id,
-        "feedback": _printable(" | ".join([*notes, *result.feedback])),
-    }
-
-
-def _mark(row: _Row, one: _Candidate, run: Runner, timeout: float, own: Path | None) -> Mark:
-    ids = _exercises(row.lesson.number, one.version.edition, own)
-    try:
-        return mark(row.hand_in, one.name, one.version, ids, run, timeout, own)
-    except Exception as error:  # whatever a handed-in file holds, it costs only its own row
-        return Mark([], f"unreadable: {type(error).__name__}", [])
-
-
-def _merit(candidate: _Candidate, result: Mark) -> tuple[bool, int, int]:
-    """Of several copies the best counts. The solution notebook counts only if it is alone."""
-    return not candidate.version.is_solution, len(result.passed), -len(result.problem)
 
 
 def _printable(text: str) -> str:

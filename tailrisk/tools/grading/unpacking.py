@@ -1,9 +1,10 @@
 """Copy a folder or a zip of hand-ins to a temporary folder, with the students' own zips opened."""
 
 import contextlib
+import re
 import shutil
 import zipfile
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePosixPath
 
 MEGABYTE = 10**6
 CLASS_LIMIT = 2000 * MEGABYTE  # unpacked, for a zip that the teacher names
@@ -14,13 +15,17 @@ UTF_8_FLAG = 0x800
 
 
 def unpack(source: Path, target: Path) -> dict[Path, str]:
-    """Fill the new folder `target` from a folder or a zip.
+    """Fill the new folder `target` from a folder, a zip or a notebook.
 
     A zip with notebooks inside `source` becomes a folder of the same name. Trouble with one file
     does not stop the others: the file becomes an empty folder, and the result maps it to the reason.
     """
     if source.is_dir():
         refused = _copy(source, target, above=[])
+    elif source.suffix == ".ipynb" and source.is_file():
+        target.mkdir(parents=True)
+        shutil.copyfile(source, target / source.name)
+        refused = {}
     elif zipfile.is_zipfile(source):
         try:
             refused = _unzip(source, target, CLASS_LIMIT)
@@ -28,7 +33,7 @@ def unpack(source: Path, target: Path) -> dict[Path, str]:
             raise ValueError(f"{source} is refused: {error}. Nothing was graded.") from error
     else:
         raise ValueError(
-            f"{source} is not a folder or a zip file. Name a copy of the course, or the hand-ins."
+            f"{source} is not a folder, a zip or a notebook. Name the hand-ins, or a copy of the course."
         )
     for path in sorted(target.rglob("*.[zZ][iI][pP]")):
         if path.is_file():
@@ -37,14 +42,16 @@ def unpack(source: Path, target: Path) -> dict[Path, str]:
 
 
 def _is_work(name: str) -> bool:
-    return not name.startswith(".") and name not in NOT_WORK
+    # In Moodle, a student without a first name may have a full stop in its place.
+    is_hidden = name.startswith("._" if "_assignsubmission_" in name else ".")
+    return not is_hidden and name not in NOT_WORK
 
 
 def _copy(source: Path, target: Path, above: list[Path]) -> dict[Path, str]:
     """Copy a folder. `above` holds the folders that it lies in, which a link may lead back to."""
     above = [*above, source.resolve()]
     target.mkdir(parents=True)
-    refused = {}
+    refused: dict[Path, str] = {}
     for path in sorted(source.iterdir()):
         copy = target / path.name
         try:
@@ -96,7 +103,7 @@ def _unzip(path: Path, target: Path, limit: int) -> dict[Path, str]:
         # "class.zip" often holds just the folder "class", and then stands for it.
         is_one_folder = all(places[entry].is_relative_to(target.stem) for entry in entries)
         target.mkdir(parents=True)
-        refused = {}
+        refused: dict[Path, str] = {}
         for entry in entries:
             copy = target / places[entry].relative_to(target.stem if is_one_folder else "")
             try:
@@ -112,11 +119,10 @@ def _place(entry: zipfile.ZipInfo) -> PurePosixPath:
     if not entry.flag_bits & UTF_8_FLAG:  # many programs write UTF-8 without saying so
         with contextlib.suppress(UnicodeError):
             name = name.encode("cp437").decode("utf-8")
-    place = PurePosixPath(name.replace("\\", "/"))
-    has_drive = any(PureWindowsPath(part).drive for part in place.parts)
-    if place.is_absolute() or has_drive or ".." in place.parts:
+    name = name.replace("\\", "/")
+    if re.match("([A-Za-z]:)?/", name) or ".." in name.split("/"):
         raise ValueError(f"its path {name!r} leads outside its folder")
-    return place
+    return PurePosixPath(name.replace(":", "_"))  # Windows would read "Q:A.txt" as a drive
 
 
 def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, copy: Path) -> None:

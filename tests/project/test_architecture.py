@@ -113,10 +113,18 @@ def test_the_manuals_examples_run(page, capsys):
         assert capsys.readouterr().out
 
 
+def anchors(page):
+    text = page.read_text("utf-8")
+    headings = [re.sub(r"[^\w -]", "", line.lower()) for line in re.findall("^#+ (.+)", text, re.M)]
+    return [line.replace(" ", "-") for line in headings] + re.findall(r'id="(.+?)"', text)
+
+
 def test_the_manuals_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
-            assert (page.parent / link).exists(), (page.name, link)
+        for link, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+            target = page.parent / link if link else page
+            assert target.exists(), (page.name, link)
+            assert not anchor or anchor in anchors(target), (page.name, link, anchor)
 
 
 def test_the_guide_to_the_source_names_what_is_there():

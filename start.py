@@ -76,9 +76,8 @@ def place_environment(root: Path) -> Path:
 
 
 VENV = place_environment(ROOT)
-STARTED = (
-    VENV / "tailrisk-started"
-)  # marks the environment as ours, and remembers a --cpu that worked
+# It marks the environment as ours, and remembers a --cpu that worked.
+STARTED = VENV / "tailrisk-started"
 STAMP = VENV / "tailrisk-installed"  # says what was installed
 
 

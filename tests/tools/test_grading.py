@@ -167,6 +167,7 @@ def test_moodle_with_and_without_folders(hand_in):
             ),
             MOODLE.format(". Kumar", 12) + "/x.ipynb": work(6),
             MOODLE.format(". Kumar", 12) + "/Q:A notes.txt": b"",
+            MOODLE.format("Hidden", 13) + "/.ipynb": work(6),
             MOODLE.format("Dots", 11) + "..": work(0),
         }
     )
@@ -177,6 +178,7 @@ def test_moodle_with_and_without_folders(hand_in):
         ("李明", "9"): 4,
         ("Zip Per", "10"): 5,
         ("Dots", "11"): 0,
+        ("Hidden", "13"): 0,
         (". Kumar", "12"): 6,
     }
     assert table.attrs["unplaced"] == []

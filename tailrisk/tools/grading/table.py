@@ -4,7 +4,7 @@ import csv
 import re
 import tempfile
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -88,7 +88,7 @@ def grade(
         results = run_each(partial(grade_row, timeout=timeout, own=own), rows, n_jobs)
 
     table = pd.DataFrame(results, columns=COLUMNS)
-    again = (table["id"] != "") & table.duplicated(["id", "learner", "lesson"], keep=False)
+    again = table.duplicated(["id", "learner", "lesson"], keep=False)
     table.loc[again, "problem"] = ("handed in twice; " + table["problem"]).str.removesuffix("; ")
     for column in ["learner", "problem", "folder", "feedback"]:
         table[column] = table[column].map(_printable)
@@ -152,10 +152,12 @@ def _unplaced(
 
 def _with_distinct_names(hand_ins: list[HandIn]) -> list[HandIn]:
     """Tell "anna/handout" from "bob/handout", where the teacher named "anna" and "bob"."""
-    counts = Counter((hand_in.learner, hand_in.id) for hand_in in hand_ins)
+    parents = defaultdict(set)
+    for hand_in in hand_ins:
+        parents[hand_in.learner].add(hand_in.origin.parent)
     named = []
     for hand_in in hand_ins:
-        if counts[hand_in.learner, ""] > 1:
+        if not hand_in.id and len(parents[hand_in.learner]) > 1:
             above = re.sub(r"(?i)\.zip$", "", hand_in.origin.parent.name)
             hand_in = hand_in._replace(learner=f"{above}/{hand_in.learner}")
         named.append(hand_in)

@@ -4,6 +4,7 @@ import contextlib
 import re
 import shutil
 import zipfile
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 
 MEGABYTE = 10**6
@@ -104,10 +105,14 @@ def _unzip(path: Path, target: Path, limit: int) -> dict[Path, str]:
         is_one_folder = all(places[entry].is_relative_to(target.stem) for entry in entries)
         target.mkdir(parents=True)
         refused: dict[Path, str] = {}
-        for entry in entries:
-            copy = target / places[entry].relative_to(target.stem if is_one_folder else "")
+        for entry, place in places.items():
+            parts = place.parts[1:] if is_one_folder else place.parts
+            copy = target.joinpath(*takewhile(_is_work, parts))
             try:
-                _extract(archive, entry, copy)
+                if all(map(_is_work, place.parts)):
+                    _extract(archive, entry, copy)
+                elif _is_work(place.parts[0]):  # a learner with only hidden files keeps a row
+                    copy.mkdir(parents=True, exist_ok=True)
             except Exception as error:  # a password, a damaged entry, or an impossible name
                 refused |= _refuse(copy, f"it cannot be unpacked ({type(error).__name__})")
         return refused

@@ -1125,7 +1125,7 @@ print(f"coefficients {money_beta.round(3)}, from effectively {effective_rows:.0f
 
 # %%
 buildings = project_data("04-project-property")
-buildings.head(3).round(2)
+buildings.head(3).round().astype({"sum_insured": int, "loss": int})
 
 # %% [markdown]
 # ### Step 1: relativities

@@ -985,11 +985,11 @@ explore(draw_level, tau=slider("level τ", levels, start=0.95))
 # %% [markdown]
 # <details><summary>What the slider shows</summary>
 #
-# The right panel shows the distance between the highest and the lowest of the four forecasts. From
-# about 12 to 25 degrees, where most days lie, the four remedies agree. They differ on the hottest
-# days, of which four years hold only a few dozen, and somewhat on the coldest. No remedy for
-# crossing can replace missing data. After the very hottest days, the line lies above their average
-# at every level.
+# The right panel shows the distance between the highest and the lowest of the four forecasts,
+# averaged over the levels. From about 12 to 25 degrees, where most days lie, the four remedies
+# agree to within about a degree. They differ on the hottest days, of which four years hold only a
+# few dozen, and somewhat on the coldest. No remedy for crossing can replace missing data. After
+# the very hottest days, the line lies above their average at every level.
 #
 # </details>
 #

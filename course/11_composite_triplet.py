@@ -225,7 +225,8 @@ explore(draw_splice, tau=slider("level τ", cuts, start=0.9))
 # </details>
 #
 # A low level tells us little more than the mean, and a very high level leaves too few large claims
-# to learn from. We use $\tau = 0.9$.
+# to learn from. We use $\tau = 0.9$. That choice favours the triplet, because the simulation lets
+# the sector act only above this level. Real claims have no such exact boundary.
 #
 # ### A score for the triplet
 #
@@ -321,10 +322,10 @@ left.set(ylabel="mean of z⁻ (mean claims)", title="The maximum is the lower ES
 right.plot(qs, mean_z_upper, color="k")
 right.axhline(upper_es, color="C1", ls="--", label=f"upper ES = {upper_es:.2f}")
 right.set(ylabel="mean of z⁺ (mean claims)", title="The minimum is the upper ES")
-for ax, corner in [(left, "lower center"), (right, "upper center")]:
+for ax, corner in [(left, (0.37, 0.03)), (right, (0.37, 0.78))]:
     ax.axvline(var, color="C0", label=f"VaR = {var:.2f}")
     ax.set_xlabel("forecast q (mean claims)")
-    ax.legend(loc=corner, frameon=True, framealpha=1)
+    ax.legend(loc=corner)  # to the right of the vertical line
 fig.set_label(
     "The mean of the lower target has a maximum at VaR, and that of the upper target a minimum. "
     "Their heights are the lower and the upper ES."
@@ -384,7 +385,7 @@ for k in range(2):
     axes[1, k].set_xlabel("forecast q (mean claims)")
     axes[k, 0].set_ylabel("score at the best e")
 fig.suptitle("Only the right sign of ϕ′ puts the minimum at VaR")
-axes[0, 0].legend(loc="upper center", frameon=True, framealpha=1)
+axes[0, 0].legend(loc="lower right")
 fig.set_label(
     "Four mean scores against q. The lower part with b = 2 and the upper part with b = 0 "
     "have their minimum at VaR. The other two have their maximum there, and are lowest at an edge."
@@ -535,9 +536,9 @@ print("sample's triplet:", sample_triplet(sample, tau).round(3))
 # forecasts in increasing order: the mean of the small claims, the quantile $q_1$, the mean of the
 # medium claims, the quantile $q_2$, and the mean of the large claims.
 #
-# These five determine a triplet at $\tau_1$ and another at $\tau_2$. Find both triplets, and return
-# the sum of their `triplet_score`s for each entry of `y`. Why is this sum strictly consistent for
-# all five forecasts?
+# These five determine a triplet at $\tau_1$ and another at $\tau_2$. Find both triplets, and
+# return the sum of their two values of `triplet_score` for each entry of `y`. Why is this sum
+# strictly consistent for all five forecasts?
 
 
 # %%
@@ -1120,7 +1121,7 @@ to_truth = to_truth.groupby(new.X["sector"]).mean()
 to_truth.loc[cover.index].T.round(2)
 
 # %% [markdown]
-# Not quite. The lower ES does not depend on the sector. But the quantile is too low for offices and
+# Not quite. The lower ES hardly depends on the sector. But the quantile is too low for offices and
 # too high for building sites, by several percent, as the calibration by sector showed. The three
 # outputs share their features, and the upper ES is the quantile plus a step. So the network can
 # raise the upper ES by raising the quantile. That costs very little, because the expected score is
@@ -1234,7 +1235,7 @@ plt.show()
 
 # %%
 water = project_data("11-project-balanced")
-water.head()
+water.head().astype({"sum_insured": int})
 
 # %% [markdown]
 # ### Step 1: the head's formula

@@ -290,10 +290,11 @@ tell(claim_notes)
 # deductible and without a limit?* Actuaries call these **as-if** losses. An adjustment that you did
 # not set changes nothing.
 #
-# **1. Keep the zeros.** Most policies have no claim. If you drop them, you estimate the
-# **severity**: the size of a claim, given that there is one. That is a different question, so the
-# report says which population it describes. With many zeros, VaR can be zero and only ES is
-# informative.
+# #### 1. Keep the zeros
+#
+# Most policies have no claim. If you drop them, you estimate the **severity**: the size of a
+# claim, given that there is one. That is a different question, so the report says which population
+# it describes. With many zeros, VaR can be zero and only ES is informative.
 
 # %% [markdown]
 # > **Proposition 13.2** (A loss that is usually zero). Let $Y$ be zero with probability $1 - p$, and
@@ -310,7 +311,7 @@ tell(claim_notes)
 # </details>
 
 # %% [markdown]
-# ### Exercise 1: claims that are mostly zero
+# #### Exercise 1: claims that are mostly zero
 #
 # Suppose that you have only a model of the positive claims, and the probability `p` that a policy
 # has one. To get the VaR of the *policy* at level `tau`, at which level must you read the quantile
@@ -325,10 +326,12 @@ def level_among_claims(tau, p):
 check("13-zeros", level_among_claims)
 
 # %% [markdown]
-# **2. Bring every loss to the latest prices** (*trending*). At 6% a year, a loss of 10,000 five
-# years ago would cost 13,382 today. Without this adjustment the old years make us underestimate the
-# risk. Take the rate from an index of repair costs or wages, since a few large claims can create or
-# hide a trend in your own file. To price next year, add that year's inflation too.
+# #### 2. Bring every loss to the latest prices
+#
+# This is called *trending*. At 6% a year, a loss of 10,000 five years ago would cost 13,382 today.
+# Without this adjustment the old years make us underestimate the risk. Take the rate from an index
+# of repair costs or wages, since a few large claims can create or hide a trend in your own file.
+# To price next year, add that year's inflation too.
 
 # %%
 growth = pd.Series(1.0, data.index)
@@ -345,7 +348,9 @@ if CLAIMS["date"]:
     growth = (1 + CLAIMS["inflation"]) ** years_ago
 
 # %% [markdown]
-# **3. Move every row to one deductible.** The terms of a policy hide two kinds of information.
+# #### 3. Move every row to one deductible
+#
+# The terms of a policy hide two kinds of information.
 
 # %% [markdown]
 # > **Definition 13.3** (Deductible, limit, truncation and censoring). On a **ground-up loss** $X$, a
@@ -423,7 +428,7 @@ if (is_usual & ~usable).any():
     )
 
 # %% [markdown]
-# ### Exercise 2: inflation under fixed terms
+# #### Exercise 2: inflation under fixed terms
 #
 # An insurer leaves its `deductible` and its `limit`, the most that it pays on a loss, unchanged.
 # Every entry of `losses` grows by `rate`. By what share does the total payment grow? Guess first
@@ -455,9 +460,11 @@ check("13-fixed-terms", payment_growth)
 # </details>
 
 # %% [markdown]
-# **4. Exposure changes the probability of a loss, not its size.** A shop that is insured for half a
-# year has about half the chance of a fire, but the fire is no smaller. So never divide an amount by
-# its exposure: one fire in a week of cover would become 52 times as large. Change the level instead.
+# #### 4. Exposure changes the probability of a loss, not its size
+#
+# A shop that is insured for half a year has about half the chance of a fire, but the fire is no
+# smaller. So never divide an amount by its exposure: one fire in a week of cover would become 52
+# times as large. Change the level instead.
 #
 # Say that 1,000 rows add up to 800 years on cover. The 99.5% VaR of a year is exceeded about 4 times
 # in 800 years, so by 4 rows in 1,000. We read the rows at 99.6%.
@@ -490,12 +497,14 @@ row_level = 1 - (1 - tau) * exposure.mean()
 print(f"The mean exposure is {exposure.mean():.2f}, so we read the rows at {row_level:.4f}.")
 
 # %% [markdown]
-# **5. Treat an amount at its limit as censored.** Taking it as the whole loss cuts off the tail, and
-# dropping the row is worse. `tr.ParetoTail`, from [lesson 15](15_beyond_the_data.ipynb), fits a
-# generalised Pareto distribution above a threshold, and raises the threshold until the fit agrees
-# with the sample. A censored row enters the likelihood with the probability of exceeding its limit.
-# Below the threshold, the estimator of [Kaplan and Meier (1958)](bibliography.md#kaplan-1958) allows
-# for the censored rows. The *shape* is lesson 1's $\xi$: from 0.5 on the variance is infinite, and from 1 on so is ES.
+# #### 5. Treat an amount at its limit as censored
+#
+# Taking it as the whole loss cuts off the tail, and dropping the row is worse. `tr.ParetoTail`,
+# from [lesson 15](15_beyond_the_data.ipynb), fits a generalised Pareto distribution above a
+# threshold, and raises the threshold until the fit agrees with the sample. A censored row enters
+# the likelihood with the probability of exceeding its limit. Below the threshold, the estimator of
+# [Kaplan and Meier (1958)](bibliography.md#kaplan-1958) allows for the censored rows. The *shape*
+# is lesson 1's $\xi$: from 0.5 on the variance is infinite, and from 1 on so is ES.
 
 # %%
 claim_warnings = []
@@ -857,7 +866,7 @@ if segment:
     }
     losses = {name: tr.scores.pinball(y_test, q, segment_level) for name, q in rivals.items()}
     segment_ranking = ev.rank(losses, lags=0, clusters=units[in_test])
-    print(f"At level {segment_level}: {comparison(segment_ranking)}")
+    tell([f"The level is {segment_level}.", comparison(segment_ranking)])
 
 # %%
 league = pd.DataFrame()
@@ -905,7 +914,7 @@ if CLAIMS["inflation"]:
 if common_deductible > 0:
     claim_figures.append(f"Only the part above a deductible of {common_deductible:,.0f} counts.")
 if CLAIMS["limit"]:
-    claim_figures.append("No limit is applied: under one, the payment stops there.")
+    claim_figures.append("No limit is applied. A policy with a limit pays no more than that.")
 for name, row in profiles.map(rounded).iterrows():
     claim_figures.append(f"A {name}, by the model '{claims_choice}': VaR {row.VaR}, ES {row.ES}.")
 if not profiles.empty:
@@ -956,7 +965,7 @@ applies = {
     "The interval assumes independent rows, and a Pareto tail above this threshold.": (
         method == "a Pareto tail"
     ),
-    f"{at_limit.sum():,} rows are at a limit. Their excess is assumed.": at_limit.any(),
+    f"{at_limit.sum():,} rows are at a limit. The part above it is drawn from the fitted tail.": at_limit.any(),
     "The test is of the model for single rows, not of the first two figures.": bool(candidates),
     f"Nothing was tested at {100 * tau:g}% itself.": working < tau,
     "The test saw too few exceedances to find any but a large error.": seen_in_test < ENOUGH,
@@ -1227,7 +1236,9 @@ series_caveats = list(series_warnings[returns_choice])
 if series_pvalues[returns_choice] < REJECT:
     series_caveats.append("The backtest rejects the model, so the figures are only a rough guide.")
 if min(hits, expected) < ENOUGH:
-    series_caveats.append(f"With {hits} exceedances, the tests are weak and the intervals short.")
+    series_caveats.append(
+        f"With {hits} exceedances, the tests are weak and the intervals may be too short."
+    )
 for name in outlook.index[was_biased]:
     series_caveats.append(f"{name} was biased in the test, which is why its interval is one-sided.")
 series_caveats.append("The test also chose the model, so its result is a little too good.")
@@ -1299,7 +1310,7 @@ check("13-money", es_in_money)
 medical = tr.datasets.load_medical(zeros=True)
 shuffled = np.random.default_rng(13).permutation(medical["person"].unique())
 members = medical[medical["person"].isin(shuffled[len(shuffled) // 2 :])].reset_index(drop=True)
-members.head()
+members.head(3).T
 
 # %% [markdown]
 # ### Step 1: how much evidence is there?
@@ -1339,7 +1350,7 @@ check("13-evidence", evidence)
 
 # %%
 fires = project_data("13-project-limits")
-fires.head()
+fires.head().astype({"paid": int})
 
 # %% [markdown]
 # Write a function that takes new rows with the columns `trade`, `building_age` and `sprinklers`. For
@@ -1381,8 +1392,8 @@ quiz("13", edition=3)
 #   the subject of path B.
 # - The replications of [Pitselis](replications/pitselis.ipynb), [Szendrei](replications/szendrei.ipynb),
 #   [Vidal-Llana and co-authors](replications/vidal_llana.ipynb) and
-#   [Fissler, Merz and Wüthrich](replications/fissler.ipynb), in your copy of the course, repeat its
-#   four papers.
+#   [Fissler, Merz and Wüthrich](replications/fissler.ipynb), in your copy of the course, repeat the
+#   four papers on which the course is based.
 #
 # **Data.** The policies are simulated. The medical expenses are from the RAND Health Insurance
 # Experiment. The index and the GARCH fit come from the Python package arch.

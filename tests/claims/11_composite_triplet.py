@@ -120,7 +120,7 @@ says("within about a fifth of 1", near(cover["our network", "ratio"], 1, 0.27))
 says("an error of a fifth", cover["our network", "band"][["transport", "building"]] > 0.18)
 
 says("the sector matters to the large claims", rises["upper ES"].rank()["sector"] >= 5)
-says("The lower ES does not depend on the sector", rises["lower ES"]["sector"] < 0.1)
+says("The lower ES hardly depends on the sector", rises["lower ES"]["sector"] < 0.1)
 says("barely show it", rises["upper ES"]["age"] < rises["upper ES"]["sector"] / 4)
 says(
     "too low for offices and too high for building sites",

@@ -882,12 +882,12 @@ fig.set_label(
 plt.show()
 
 # %% [markdown]
-# The first column is the pinball loss above that of GARCH, and `low` and `high` bound its 95%
-# interval. DQ is lesson 3's dynamic quantile test. Reacting quickly matters most: the loss of
-# historical simulation is 16% above that of GARCH, while the others are within a few percent of
-# it. No CAViaR model beats GARCH. Only GJR-GARCH beats it, and does so significantly. Most models
-# have about the right number of hits, but all fail the dynamic quantile test at 5%: their hits can
-# be partly predicted from the past.
+# The table's first column is the pinball loss in percent above that of GARCH, and `low` and `high`
+# bound its 95% interval. DQ is lesson 3's dynamic quantile test. Reacting quickly matters most:
+# the loss of historical simulation is 16% above that of GARCH, while the others are within a few
+# percent of it. No CAViaR model beats GARCH. Only GJR-GARCH beats it, and does so significantly.
+# Most models have about the right number of hits, but all fail the dynamic quantile test at 5%:
+# their hits can be partly predicted from the past.
 #
 # In 2008 every model is exceeded too often, and the asymmetric CAViaR most of all, although it had
 # the best fit in sample. It reacted too slowly: on 10 October its VaR was −5.5%, and that of

@@ -226,7 +226,7 @@ print(f"mean {totals.mean():.0f}, standard deviation {totals.std():.0f}")
 fewest, most = stats.binom.interval(0.95, n_years, 0.995)
 monte_carlo_ends = np.sort(totals)[[int(fewest) - 1, int(most)]]
 simulated_var = tr.value_at_risk(totals, 0.995)
-print(f"99.5% VaR {simulated_var:.0f}, Monte Carlo interval {monte_carlo_ends.round()}")
+print(f"99.5% VaR {simulated_var:.0f}, Monte Carlo interval {monte_carlo_ends.round().astype(int)}")
 print(f"years beyond the normal approximation's VaR: {np.mean(totals > normal.ppf(0.995)):.1%}")
 
 # %% [markdown]
@@ -528,7 +528,12 @@ def draw_treaty(fig, retention, tau):
         left.plot(var, 1 - tau, "o", color=colour)
     left.axhline(1 - tau, color="k", lw=1)
     left.set(xlim=(200, 2000), ylim=(2e-4, 2), xlabel="total (million kroner)")
-    left.set(ylabel="probability of a larger total", title="The treaty shortens the tail")
+    left.set(
+        ylabel="probability of a larger total",
+        title="The treaty shortens the tail"
+        if retention < limit
+        else "No treaty: net equals gross",
+    )
     left.legend(loc="upper right")
     names = [f"{key:,}" for key in retentions]
     loading = table["premium"] / 3
@@ -639,9 +644,9 @@ plt.show()
 
 # %% [markdown]
 # The gross interval is more than ten times as wide as the Monte Carlo interval. More simulated
-# years would not shorten it: only more data would. At its upper end, the large fire has reached the
-# policy limit. The net interval is less than half as wide, because the treaty also passes the
-# uncertainty about the shape to the reinsurer.
+# years would not shorten it: only more data would. At its upper end, the large fire has reached
+# the policy limit. The net interval is less than half as wide as the gross one, because the treaty
+# also passes the uncertainty about the shape to the reinsurer.
 #
 # Read both as the least uncertainty that there is. They assume our threshold and our model, and a
 # bootstrap of eleven counts cannot contain a worse year than those that we saw.

@@ -315,8 +315,10 @@ class _Carrier:
             if isinstance(part, str):
                 note = "# From the earlier lesson, for your answer below."
                 self._write(_carried_code(f"{note}\n{part}"))
-            elif part == answer or part not in self.placed or self._clashes(part):
+            elif part == answer:
                 self._place(part)
+            elif part not in self.placed or self._clashes(part):
+                self._place_helper(part)
         if clashes:
             note = "# Give the lesson its values back."
             self._write(_carried_code(f"{note}\nglobals().update(lesson_values)"))
@@ -394,10 +396,18 @@ class _Carrier:
         return overwritten & self.lesson_needs & (BUILT_IN | set(self.defined))
 
     def _place(self, k: int) -> None:
-        if k not in self.placed and not _exercises(self.old[k]):
-            self.report.helpers += 1
         self.placed.add(k)
         self.cells.append(_carried_code(self.old[k].source))
+
+    def _place_helper(self, k: int) -> None:
+        if _exercises(self.old[k]):
+            # A second check of this copy would overrule the answer when the learner corrects it.
+            code = [s.code for s in self._statements_of(k) if not CHECK.search(s.code)]
+            note = "# From another answer of yours, for your answer below."
+            self._write(_carried_code("\n".join([note, *code])))
+        else:
+            self.report.helpers += k not in self.placed
+            self._place(k)
 
     def _write(self, cell: NotebookNode) -> None:
         self.cells.append(cell)

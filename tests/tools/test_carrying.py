@@ -108,6 +108,19 @@ def test_a_retired_exercise_keeps_a_working_answer_at_the_end():
     assert run_all(merged) == {"01-a": ..., "01-b": 4}
 
 
+@pytest.mark.parametrize("uses", ["ab", "ba"])
+def test_an_answer_that_another_needs_is_checked_only_once(uses):
+    first, second = uses
+    work = [f'y = [3]\ncheck("01-{first}", y[0])', f'check("01-{second}", y[0] + 4)']
+    merged, _ = merge(*work)
+    later = notebook(TODAY)
+    carry_over(merged, later, set(merged.metadata.tailrisk["cells"].split()), True)
+    for version in merged, later:
+        assert run_all(version) == {f"01-{first}": 3, f"01-{second}": 7}
+        assert "".join(cells(version)).count('check("01') == 2
+        assert "check('01" not in "".join(cells(version))
+
+
 def test_a_note_stays_in_place_and_an_experiment_goes_to_the_end_where_it_cannot_run():
     picture = {"p.png": {"image/png": "AAAA"}}
     note = new_markdown_cell('My note on check("01-a") ![](attachment:p.png)', attachments=picture)

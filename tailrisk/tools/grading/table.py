@@ -154,10 +154,10 @@ def _with_distinct_names(hand_ins: list[HandIn]) -> list[HandIn]:
     """Tell "anna/handout" from "bob/handout", where the teacher named "anna" and "bob"."""
     parents = defaultdict(set)
     for hand_in in hand_ins:
-        parents[hand_in.learner].add(hand_in.origin.parent)
+        parents[hand_in.learner, hand_in.id].add(hand_in.origin.parent)
     named = []
     for hand_in in hand_ins:
-        if not hand_in.id and len(parents[hand_in.learner]) > 1:
+        if not hand_in.id and len(parents[hand_in.learner, ""]) > 1:
             above = re.sub(r"(?i)\.zip$", "", hand_in.origin.parent.name)
             hand_in = hand_in._replace(learner=f"{above}/{hand_in.learner}")
         named.append(hand_in)

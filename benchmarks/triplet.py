@@ -40,6 +40,7 @@ def errors(world, name: str, make) -> dict:
 
 
 def seconds(model) -> float:
+    model.fit(*accidents(5000, 0)[:2])  # imports and compilation are not timed
     return timed(model.fit, *accidents(268_000, 0)[:2])[0]
 
 

@@ -19,10 +19,10 @@ from dataclasses import dataclass, field
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_raw_cell
 
+from tailrisk.teaching._notebooks import CHECK, checked
 from tailrisk.tools import _names, settings
 from tailrisk.tools.editions import fingerprint
 
-CHECK = re.compile(r"""\bcheck\(\s*(?:exercise_id\s*=\s*)?["'](\d\d-[\w-]+)["']""")
 QUESTION = re.compile(r"^\*\*Why\b.*(?:\n.+)*", re.MULTILINE)  # one to answer in writing
 LEAST_OVERLAP = 0.5  # the share of their words that two versions of one cell have in common
 LONGEST_QUESTION = 150  # lines, with an answer in it; the search for that answer is cubic
@@ -96,7 +96,7 @@ def carry_over(old: NotebookNode, new: NotebookNode, known: set[str], is_lesson:
     """
     carrier = _Carrier(old, new, known)
     for position, cell in enumerate(new.cells):
-        answers = carrier.answers_to(_exercises(cell)) if is_lesson else []
+        answers = carrier.answers_to(checked(cell)) if is_lesson else []
         if answers:
             carrier.add_answers(answers, stub=cell, later=new.cells[position + 1 :])
         else:
@@ -127,15 +127,8 @@ def lesson_number(notebook: NotebookNode) -> str | None:
     str or None
         Such as "04". None if it checks no exercise.
     """
-    numbers = [id_[:2] for cell in notebook.cells for id_ in _exercises(cell)]
+    numbers = [id_[:2] for cell in notebook.cells for id_ in checked(cell)]
     return max(numbers, key=numbers.count, default=None)
-
-
-def _exercises(cell: NotebookNode) -> list[str]:
-    """The ids that a cell checks."""
-    if cell.cell_type != "code":
-        return []
-    return list(dict.fromkeys(CHECK.findall(cell.source)))
 
 
 def _gist(cell: NotebookNode) -> str:
@@ -168,7 +161,7 @@ def _counterpart(cell: NotebookNode, today: list[NotebookNode]) -> int | None:
     words = set(_gist(cell).split())
     overlaps = []
     for position, other in enumerate(today):
-        if set(_exercises(cell)) & set(_exercises(other)):
+        if set(checked(cell)) & set(checked(other)):
             return position
         other_words = set(_gist(other).split())
         overlaps.append(len(words & other_words) / max(len(words | other_words), 1))
@@ -213,7 +206,7 @@ class _Carrier:
 
     def answers_to(self, ids: list[str]) -> list[int]:
         """The learner's cells that check any of these exercises."""
-        return [k for k in self.own if set(_exercises(self.old[k])) & set(ids)]
+        return [k for k in self.own if set(checked(self.old[k])) & set(ids)]
 
     def add_lesson_cell(self, cell: NotebookNode) -> None:
         if "settings" in cell.metadata.get("tags", []):
@@ -227,15 +220,15 @@ class _Carrier:
         self, answers: list[int], stub: NotebookNode, later: list[NotebookNode]
     ) -> None:
         """Put answers in the place of a stub, or after it if the lesson cannot do without it."""
-        answered = {id_ for k in answers for id_ in _exercises(self.old[k])}
+        answered = {id_ for k in answers for id_ in checked(self.old[k])}
         answer_sets = {name for k in answers for name in _names.sets(self.old[k].source)}
         stub_sets = _names.sets(stub.source)
-        has_other_exercise = not answered.issuperset(_exercises(stub))
+        has_other_exercise = not answered.issuperset(checked(stub))
         if has_other_exercise or (stub_sets - answer_sets) & _needs_of(later):
             self.add_lesson_cell(stub)
         for k in answers:
             self._add_answer(k, may_set=stub_sets)
-        self.report.answers += [id_ for id_ in _exercises(stub) if id_ in answered]
+        self.report.answers += [id_ for id_ in checked(stub) if id_ in answered]
 
     def add_notes(self, after: int) -> None:
         """Add the learner's Markdown cells that belong after this position in today's lesson."""
@@ -248,7 +241,7 @@ class _Carrier:
     def add_retired_answers(self) -> None:
         answers = []
         for k in self.own:
-            ids = _exercises(self.old[k])
+            ids = checked(self.old[k])
             retired = [id_ for id_ in ids if id_ not in self.report.answers]
             self.report.retired += [id_ for id_ in retired if id_ not in self.report.retired]
             if retired:
@@ -400,7 +393,7 @@ class _Carrier:
         self.cells.append(_carried_code(self.old[k].source))
 
     def _place_helper(self, k: int) -> None:
-        if _exercises(self.old[k]):
+        if checked(self.old[k]):
             # A second check of this copy would overrule the answer when the learner corrects it.
             code = [s.code for s in self._statements_of(k) if not CHECK.search(s.code)]
             note = "# From another answer of yours, for your answer below."

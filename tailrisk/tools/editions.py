@@ -65,7 +65,7 @@ def make_stamp(source: str, cells: list[str]) -> dict[str, Any]:
 
 
 def stamp_of(notebook: Mapping[str, Any], place: Path) -> dict[str, Any] | None:
-    """Read a notebook's stamp. One without a stamp is from edition 1.
+    """Read a notebook's stamp. One without a stamp is from the earlier edition that it is most like.
 
     Parameters
     ----------
@@ -77,14 +77,18 @@ def stamp_of(notebook: Mapping[str, Any], place: Path) -> dict[str, Any] | None:
     Returns
     -------
     dict or None
-        As from `make_stamp`. None if it has no stamp, and edition 1 had no such notebook.
+        As from `make_stamp`. None if it has no stamp, and is no earlier notebook of the course.
     """
     if stamped_edition(notebook):
         return {"source": "", "cells": "", **notebook["metadata"]["tailrisk"]}
-    first = released(FIRST_EDITION).get(place.as_posix())
-    if first is None:
-        return None
-    return {"edition": FIRST_EDITION, "source": "", "cells": first["cells"]}
+    cells = {fingerprint("".join(cell["source"])) for cell in notebook.get("cells", [])}
+    stamps = []
+    for edition in range(FIRST_EDITION, EDITION):
+        known = released(edition).get(place.as_posix(), {}).get("cells", "")
+        # Under a name that edition 1 did not have, the file may well be the learner's own.
+        if known and (edition == FIRST_EDITION or cells & set(known.split())):
+            stamps.append({"edition": edition, "source": "", "cells": known})
+    return max(stamps, key=lambda stamp: len(cells & set(stamp["cells"].split())), default=None)
 
 
 def stamped_edition(notebook: Mapping[str, Any]) -> int:
@@ -111,7 +115,7 @@ def read_stamp(folder: Path, place: Path) -> dict[str, Any] | None:
     """
     try:
         return stamp_of(json.loads((folder / place).read_bytes()), place)
-    except (OSError, ValueError, AttributeError, RecursionError):
+    except (OSError, ValueError, AttributeError, KeyError, TypeError, RecursionError):
         return None
 
 

@@ -21,7 +21,7 @@ from tailrisk.tools.carrying import Carried, carry_over, lesson_number
 from tailrisk.tools.course import is_copy, is_handout, lessons, read_notebook, sources
 from tailrisk.tools.editions import fingerprint, read_stamp, stamp_of
 
-BACKUPS = "_earlier"  # `grade` takes no folder that begins with "_" for a learner
+BACKUPS = "_earlier"  # `grade` skips this folder
 MAKE_WAY = "Rename it, and update again to get today's version."
 
 

@@ -87,6 +87,18 @@ def test_a_released_copy_keeps_all_46_answers_and_every_file(tmp_path, capsys):
     assert "00-exceedances" not in row.open and not row.problem
 
 
+@pytest.mark.parametrize("name", ["01_var_and_es", "14_dynamic_es"])
+def test_a_notebook_of_edition_2_that_lost_its_stamp_is_updated_as_that_edition(tmp_path, name):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "released/0.2.0/notebooks.zip") as archive:
+        notebook = jupytext.reads(archive.read(f"course/{name}.py").decode(), fmt="py:percent")
+    place = Path(f"{name}.ipynb")
+    nbformat.write(notebook, tmp_path / place)
+    assert read_stamp(tmp_path, place)["edition"] == 2
+    assert main(["update", str(tmp_path)]) == 0
+    today = course.read_notebook(sources()[place], solutions=False)
+    assert cells(tmp_path / place) == [cell.source for cell in today.cells]
+
+
 @pytest.fixture
 def publish(tmp_path, monkeypatch):
     """Replace the course by a tiny one. `publish(text, names)` writes a version of it."""

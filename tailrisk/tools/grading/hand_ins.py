@@ -154,8 +154,8 @@ def _named(folder: Path, least: int = 1) -> dict[Path, re.Match[str]]:
     """The entries of a folder that Moodle or Canvas has named.
 
     A learner's own "hw_1_2026_final.ipynb" has the form of Canvas's names too. So those count only
-    if half of the entries have it, for at `least` so many learners, and the names or else
-    the uploads differ.
+    if half of the entries have it, for at `least` so many learners, and if their names or
+    their uploads differ.
     """
     entries = sorted(folder.iterdir())
     moodle = _matches(MOODLE, entries)

@@ -79,9 +79,8 @@ def mark(
             if id_ in unchecked:
                 feedback.append(f"{id_}: Passed. Your answer had no check, so one was added.")
     code = "\n".join(_notebooks.code_of(cell) for cell in _learners_cells(notebook, version))
-    return Mark(
-        passed, problem, feedback, version.is_solution or bool(CALLS_SOLUTIONS.search(code))
-    )
+    calls_solutions = version.is_solution or bool(CALLS_SOLUTIONS.search(code))
+    return Mark(passed, problem, feedback, calls_solutions)
 
 
 def _copy_files(hand_in: HandIn, copy: Path) -> None:
@@ -105,7 +104,7 @@ def _add_checks(notebook: NotebookNode, ids: list[str], version: Version) -> int
         if cell.cell_type != "code" or fingerprint(cell.source) in version.cells:
             continue
         for id_, answer in version.answers.items():
-            if id_ in ids and _leaves_unchecked(cell.source, id_, answer):
+            if id_ in ids and _leaves_unchecked(cell.source, answer):
                 code = f"import tailrisk.teaching\ntailrisk.teaching.check({id_!r}, {answer})"
                 cells.append(new_code_cell(code))
     n_added = len(cells) - len(notebook.cells)
@@ -113,10 +112,10 @@ def _add_checks(notebook: NotebookNode, ids: list[str], version: Version) -> int
     return n_added
 
 
-def _leaves_unchecked(source: str, id_: str, answer: str) -> bool:
-    """Whether the code sets the variable `answer`, and does not check it afterwards."""
+def _leaves_unchecked(source: str, answer: str) -> bool:
+    """Whether the code sets the variable `answer`, and gives it to no check afterwards."""
     for statement in reversed(_names.statements(source)):
-        if id_ in _notebooks.CHECK.findall(statement.code):
+        if _notebooks.CHECK.search(statement.code) and answer in statement.reads:
             return False
         if answer in statement.sets:
             return True

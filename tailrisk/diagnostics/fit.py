@@ -49,11 +49,11 @@ class Fit:
         """The divisions of the rows by their covariates."""
         return list(by_covariates(self.X))
 
-    @cached_property
     def sides(self) -> "list[Side]":
         """Each tail that the model describes, the one with the smaller probability first."""
+        # Not cached: a side refers to its fit, and such a cycle would keep all their arrays alive.
         tails = {tail_of(tau) for tau in self.levels}
-        if self.tail is not None:
+        if tails and self.tail is not None:  # a Pareto tail has no levels
             tails.add(self.tail)
         sides = [self.side(tail) for tail in sorted(tails)]
         return sorted(sides, key=lambda side: round(side.share, 12))

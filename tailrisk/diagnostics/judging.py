@@ -36,10 +36,11 @@ class Rule(NamedTuple):
 def judge(fit: Fit, rules: Sequence[Rule]) -> None:
     """Report a finding for each of the `rules` that applies to `fit`."""
     failed: set[str] = set()
+    sides = fit.sides()
     for rule in rules:
         if rule.name in fit.skip or failed.intersection(rule.unless):
             continue
-        subjects = fit.sides if rule.each_tail else [fit]
+        subjects = sides if rule.each_tail else [fit]
         verdicts = [verdict for verdict in map(rule.test, subjects) if verdict is not None]
         if not verdicts:
             continue

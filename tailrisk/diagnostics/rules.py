@@ -292,7 +292,7 @@ def constant_fit(fit: Fit) -> Verdict | None:
     """The range of the fitted VaR, as a share of the range of y."""
     if fit.var is None or not fit.X or np.ptp(fit.y) == 0:
         return None
-    spread = max(np.ptp(side.var) for side in fit.sides if side.var is not None) / np.ptp(fit.y)
+    spread = max(np.ptp(side.var) for side in fit.sides() if side.var is not None) / np.ptp(fit.y)
     # Where many rows share a value, one VaR can be right for all. So it is if all rows are alike.
     if spread > ROUNDING or fit.groups is not None or is_tied(fit.y, fit.var.flat[-1]).sum() > 1:
         return Verdict(spread)
@@ -371,7 +371,7 @@ def negative_amounts(fit: Fit) -> Verdict | None:
     """The share of the rows with a negative mean, upper VaR or upper ES, though y is an amount."""
     name = "mean"
     fitted = fit.mean
-    for side in fit.sides:
+    for side in fit.sides():
         if side.tail == "upper":
             name = "VaR" if side.es is None else "ES"
             fitted = side.var if side.es is None else side.es

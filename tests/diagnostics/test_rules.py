@@ -1,5 +1,6 @@
 """Each rule fails on its hard data, and passes on sound data that look like them."""
 
+import gc
 import warnings
 
 import numpy as np
@@ -38,6 +39,19 @@ def test_a_rule_yields_only_to_earlier_ones_and_has_a_public_class():
     for position, rule in enumerate(RULES):
         assert set(rule.unless) <= set(names[:position])
         assert getattr(diagnostics, rule.kind.__name__) is rule.kind
+
+
+def test_a_fit_does_not_leave_its_record_to_the_garbage_collector():
+    rng = np.random.default_rng(0)
+    X, y = rng.uniform(size=(1234, 2)), rng.gamma(2, size=1234)
+    tr.ShortfallRegression(0.9).fit(X, y)  # compiling keeps frames alive
+    gc.collect()
+    gc.disable()
+    try:
+        tr.ShortfallRegression(0.9).fit(X, y)
+        assert not [one for one in gc.get_objects() if type(one) is Fit and len(one.y) == 1234]
+    finally:
+        gc.enable()
 
 
 def test_the_thin_tail_rule_counts_points_for_each_coefficient():

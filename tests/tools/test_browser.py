@@ -153,7 +153,8 @@ def test_a_quiz_and_an_exercise_answer_back(browser, lab):
         page.keyboard.press("Control+Enter")
         expect(cell.locator(".jp-OutputArea")).to_contain_text(reply, timeout=PATIENCE)
 
-    page.get_by_role("link", name="1 · Value at risk and expected shortfall").click()
+    progress = page.locator(".jp-OutputArea", has_text="You have solved")
+    progress.get_by_role("link", name="1 · Value at risk and expected shortfall").click()
     expect(page).to_have_url(re.compile("01_var_and_es.ipynb"), timeout=PATIENCE)
     page.close()
 

@@ -196,7 +196,7 @@ def check_links(site):
         for tag in soup.select("[href], [src]"):
             address = urlsplit(tag.get("href") or tag.get("src") or "")
             if address.scheme or address.netloc:
-                assert tag.name == "a", (path, tag)
+                assert tag.name == "a" or address.scheme == "data", (path, tag)
                 continue
             target = (path.parent / unquote(address.path or path.name)).resolve()
             assert target.is_file() and target.is_relative_to(site.resolve()), (path, tag)

@@ -3,15 +3,10 @@
 import asyncio
 import gc
 import json
-import os
 import re
-import subprocess
-import sys
-import time
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import nbformat
 import pytest
@@ -67,25 +62,12 @@ quiz("00")
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
+def lab(tmp_path_factory, start_lab):
     home = tmp_path_factory.mktemp("home")
     (home / ".jupyter").mkdir()
     (home / ".jupyter" / "jupyter_server_config.py").write_text(CARELESS_SETTINGS)
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "JUPYTER"))}
-    environment = inherited | {"HOME": str(home), "MPLBACKEND": "Agg"}
-    command = [sys.executable, "-m", "tailrisk", "lab", "mön cours", "--no-browser"]
-    log = home / "log"
-    with log.open("w") as file:
-        server = subprocess.Popen(command, cwd=home, env=environment, stdout=file, stderr=file)
-    try:
-        deadline, pattern = time.monotonic() + 120, r"(http://127.0.0.1:\d+)/\S*token=(\w+)"
-        while not (address := re.search(pattern, log.read_text("utf-8", "replace"))):
-            assert server.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.2)
-        yield SimpleNamespace(url=address[1], token=address[2], home=home, log=log)
-    finally:
-        server.terminate()
-        server.wait(60)
+    with start_lab(home, "mön cours", MPLBACKEND="Agg") as server:
+        yield server
 
 
 def open_lesson(browser, lab, lesson, height=30_000):

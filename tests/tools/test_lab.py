@@ -1,10 +1,6 @@
 """JupyterLab as `tailrisk lab` sets it up: its tabs, its extensions, its folds, and a narrow window."""
 
-import os
 import re
-import subprocess
-import sys
-import time
 from contextlib import contextmanager
 
 import nbformat
@@ -21,23 +17,10 @@ explore(lambda fig, tau: fig.subplots().bar(0, tau), tau=slider("level τ", [0.5
 
 
 @contextmanager
-def lab(home, copy):
-    """Run `tailrisk lab` for a user with this home folder. Give a function from a path to its URL."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "JUPYTER"))}
-    environment = inherited | {"HOME": str(home)}
-    command = [sys.executable, "-m", "tailrisk", "lab", copy, "--no-browser"]
-    log = home / f"{copy}.log"
-    with log.open("w") as file:
-        server = subprocess.Popen(command, cwd=home, env=environment, stdout=file, stderr=file)
-    try:
-        deadline, pattern = time.monotonic() + 120, r"(http://127.0.0.1:\d+)/\S*token=(\w+)"
-        while not (address := re.search(pattern, log.read_text("utf-8", "replace"))):
-            assert server.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.2)
-        yield lambda path: f"{address[1]}/{path}?token={address[2]}"
-    finally:
-        server.terminate()
-        server.wait(60)
+def lab(start_lab, home, copy):
+    """Give a function from a path to its URL on a new server."""
+    with start_lab(home, copy) as server:
+        yield lambda path: f"{server.url}/{path}?token={server.token}"
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +29,8 @@ def home(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def url(home):
-    with lab(home, "first") as url:
+def url(start_lab, home):
+    with lab(start_lab, home, "first") as url:
         yield url
 
 
@@ -69,9 +52,9 @@ def page(browser, home, url):
         yield page
 
 
-def test_a_new_copy_does_not_open_the_tabs_of_another(page, home, url):
+def test_a_new_copy_does_not_open_the_tabs_of_another(start_lab, page, home, url):
     assert "slider.ipynb" in page.request.get(url("lab/api/workspaces")).text()
-    with lab(home, "second") as second:
+    with lab(start_lab, home, "second") as second:
         saved = page.request.get(second("lab/api/workspaces")).json()
     assert saved["workspaces"]["ids"] == []
 

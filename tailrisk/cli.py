@@ -225,14 +225,14 @@ def _grade(args: argparse.Namespace) -> int:
         raise ValueError(f"{args.csv} exists already, or its folder does not. Name a new file.")
     print(RUNS_CODE, file=sys.stderr, flush=True)
     table = grade(args.folders, args.lessons, args.timeout, args.jobs, own=args.own)
+    if args.csv:  # first, so that a closed pipe cannot lose the marks
+        write_csv(table, args.csv)
     for _, rows in table.groupby("folder", sort=False):
         _print_marks(rows)
     if table.attrs["unplaced"]:
         print("\nThese files were not graded. Look whether any is a learner's work:")
         for line in table.attrs["unplaced"]:
             print(f"  {line}")
-    if args.csv:
-        write_csv(table, args.csv)
     return 0
 
 
